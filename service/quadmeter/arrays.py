@@ -1,0 +1,19 @@
+"""Array types, and the one way in which loops over arrays are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a loop: cached on disk, and without the GIL so that threads share the cores."""
+    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))

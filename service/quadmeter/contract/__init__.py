@@ -1,0 +1,1 @@
+"""Translation between the wire models and the mathematics."""

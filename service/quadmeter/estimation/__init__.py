@@ -1,0 +1,1 @@
+"""From shots to values, error bars and bounds."""

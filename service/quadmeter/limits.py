@@ -1,0 +1,19 @@
+"""How large a request may be."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Limits:
+    modes: int = 1_000
+    terms: int = 100_000
+    """Terms of all observables together, after expansion."""
+    degree: int = 12
+    observables: int = 1_000
+    gates: int = 100_000
+    """Gates of a circuit, after loops are unrolled."""
+    blocking_shots: int = 20_000_000
+    job_shots: int = 10_000_000_000
+    upload_bytes: int = 256 * 2**20
+    blocking_work: float = 1e12
+    """Multiplications in a blocking call: about shots × (modes² + factors of all terms)."""

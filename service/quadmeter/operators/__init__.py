@@ -1,0 +1,1 @@
+"""Observables: their text, their algebra, and the strings that a setting can measure."""

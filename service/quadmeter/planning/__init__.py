@@ -1,0 +1,1 @@
+"""Which settings to measure, how often, and with what weights."""

@@ -1,0 +1,1 @@
+"""Descriptions of quantum states, and their moments."""

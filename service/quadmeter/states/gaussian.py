@@ -1,0 +1,41 @@
+"""Gaussian states, by their mean and covariance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from quadmeter.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianState:
+    """The Wigner function N(mean, cov) in xxpp order: `mean` is (2n,) and `cov` is (2n, 2n)."""
+
+    mean: Floats
+    cov: Floats
+    hbar: float
+
+    @classmethod
+    def vacuum(cls, modes: int, hbar: float) -> "GaussianState":
+        return cls(np.zeros(2 * modes), np.eye(2 * modes) * hbar / 2, hbar)
+
+    @property
+    def modes(self) -> int:
+        return len(self.mean) // 2
+
+    def reduced(self, modes: Ints) -> "GaussianState":
+        """The state of these modes alone, renumbered from 0."""
+        rows = np.concatenate([modes, modes + self.modes])
+        return GaussianState(self.mean[rows], self.cov[np.ix_(rows, rows)], self.hbar)
+
+    def quadratures(self, modes: Ints, angles: Floats) -> tuple[Floats, Floats]:
+        """Mean (k,) and covariance (k, k) of the k quadratures x cos θ + p sin θ."""
+        cos, sin = direction(angles)
+        rows = cos[:, None] * self.cov[modes] + sin[:, None] * self.cov[modes + self.modes]
+        mean = cos * self.mean[modes] + sin * self.mean[modes + self.modes]
+        return mean, rows[:, modes] * cos + rows[:, modes + self.modes] * sin
+
+
+def direction(angles: Floats) -> tuple[Floats, Floats]:
+    """cos θ and sin θ, with cos(π/2) exactly 0 so that a bright x does not leak into p."""
+    return np.where(angles == np.pi / 2, 0.0, np.cos(angles)), np.sin(angles)
