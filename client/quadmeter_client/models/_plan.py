@@ -1,0 +1,30 @@
+"""What a plan returns."""
+
+from pydantic import Field
+
+from quadmeter_client.models._base import ResponseModel
+from quadmeter_client.models._result import ResultWarning, Setting
+
+
+class Prediction(ResponseModel):
+    """The error that a plan will give for one observable, if the state is the plan's prior."""
+
+    name: str
+    std_error: float
+    variance_bound: float
+    """A proven bound on the variance of the value."""
+
+
+class Plan(ResponseModel):
+    """Which settings to measure, and how often."""
+
+    id: str
+    shots: int
+    setting_count: int
+    settings: list[Setting] = Field(repr=False)
+    """Every setting."""
+    predictions: list[Prediction]
+    strategy: str
+    hbar: float
+    seed: int
+    warnings: list[ResultWarning] = Field(default_factory=list)

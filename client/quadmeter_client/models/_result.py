@@ -1,0 +1,99 @@
+"""What an estimate returns."""
+
+from pydantic import Field
+
+from quadmeter_client.models._base import ResponseModel
+
+
+class Estimate(ResponseModel):
+    """The expectation of one observable."""
+
+    name: str
+    value: float
+    std_error: float
+    interval: tuple[float, float]
+    """Holds the true value with the request's confidence."""
+    variance_bound: float
+    """A proven bound on the variance of `value`."""
+    published_bound: float | None
+    """The paper's bound on the variance of `value`, or null where it has none."""
+    published_bound_applies: bool
+    """Whether the assumptions of the paper's bound hold."""
+    bias: float
+    """The estimated mean of `value` minus the true expectation."""
+    exact: float | None = None
+    """The noiseless expectation; null unless simulated."""
+
+
+class Setting(ResponseModel):
+    """Shots of x cos θ + p sin θ, with one angle θ for each mode, in radians."""
+
+    angles: list[float]
+    shots: int
+
+
+class CutoffReport(ResponseModel):
+    """The range [−B, B] that the bounds assume."""
+
+    bound: float | list[float]
+    """B: one value, or one for each mode."""
+    outside: float
+    """The share of shots with an outcome beyond the bound."""
+
+
+class ResultWarning(ResponseModel):
+    """Something to know before the numbers are used. The code is stable; the message says what to do."""
+
+    code: str
+    message: str
+
+
+class Result(ResponseModel):
+    """Estimates from one shared set of shots."""
+
+    estimates: list[Estimate]
+    shots: int
+    setting_count: int
+    settings: list[Setting] = Field(repr=False)
+    """At most 1,000, most used first."""
+    cutoff: CutoffReport
+    backend: str
+    strategy: str
+    hbar: float
+    seed: int
+    warnings: list[ResultWarning] = Field(default_factory=list)
+
+    def __getitem__(self, key: str | int) -> Estimate:
+        """The estimate of this name, or at this position."""
+        if not isinstance(key, str):
+            return self.estimates[key]
+        for estimate in self.estimates:
+            if estimate.name == key:
+                return estimate
+        raise KeyError(f"No estimate is named {key!r}; the names are {self._names()}")
+
+    def __contains__(self, name: object) -> bool:
+        return any(estimate.name == name for estimate in self.estimates)
+
+    @property
+    def value(self) -> float:
+        """The value of the only observable."""
+        return self._only().value
+
+    @property
+    def std_error(self) -> float:
+        """The standard error of the only observable."""
+        return self._only().std_error
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The confidence interval of the only observable."""
+        return self._only().interval
+
+    def _only(self) -> Estimate:
+        if len(self.estimates) != 1:
+            raise ValueError(f"The result has the estimates {self._names()}; choose one with result[name]")
+        return self.estimates[0]
+
+    def _names(self) -> list[str]:
+        return [estimate.name for estimate in self.estimates]

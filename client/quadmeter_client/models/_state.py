@@ -1,0 +1,73 @@
+"""The ways to describe a state."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, Strict
+
+from quadmeter_client.models._base import (
+    AsPlain,
+    AsReal,
+    AsWhole,
+    Expected,
+    Finite,
+    FirstError,
+    Flag,
+    Index,
+    RequestModel,
+    Text,
+    Vector,
+)
+
+_Pair = Annotated[list[Finite], FirstError]
+_Row = Annotated[list[Finite | _Pair], FirstError]
+
+Parameter = Annotated[
+    Finite | Annotated[list[Finite | _Row], FirstError],
+    Expected("a finite number, [re, im], or a vector or matrix of those"),
+    AsPlain,
+]
+"""The gate decides whether a list of two is a complex number or a vector."""
+
+
+class Gate(RequestModel):
+    """A preparation, gate or channel, as Strawberry Fields defines it at the request's ħ."""
+
+    op: Text
+    """The name in Strawberry Fields, such as `S2gate`."""
+    params: Annotated[list[Parameter], FirstError] = Field(default_factory=list)
+    """The arguments, in order. A complex number is `[re, im]`."""
+    modes: Annotated[list[Annotated[Index, AsWhole]], FirstError, Field(min_length=1), AsReal]
+    """The modes acted on, counted from 0."""
+    dagger: Flag = False
+    """Apply the inverse of the gate."""
+
+
+class CircuitState(RequestModel):
+    """Gates applied in order to the vacuum."""
+
+    kind: Literal["circuit"] = "circuit"
+    modes: Annotated[int, Strict(), Field(ge=1, lt=2**31), AsWhole]
+    """The number of modes."""
+    gates: Annotated[list[Gate], FirstError] = Field(default_factory=list)
+
+
+class BlackbirdState(RequestModel):
+    """A circuit as Blackbird text."""
+
+    kind: Literal["blackbird"] = "blackbird"
+    source: Text
+
+
+class GaussianState(RequestModel):
+    """A Gaussian state by its moments at the request's ħ, where the vacuum's variance is ħ/2."""
+
+    kind: Literal["gaussian"] = "gaussian"
+    mean: Vector | None = None
+    """2n means; zero if left out."""
+    cov: Annotated[list[Vector], FirstError, Field(min_length=1)]
+    """The 2n × 2n covariance matrix."""
+    order: Literal["xxpp", "xpxp"] = "xxpp"
+    """The order of the quadratures in `mean` and `cov`."""
+
+
+State = Annotated[CircuitState | BlackbirdState | GaussianState, Field(discriminator="kind")]
