@@ -1,1 +1,44 @@
-"""The Python client of quadmeter."""
+"""The Python client of quadmeter.
+
+    from quadmeter_client import Client, p, states, x
+
+    with Client("http://127.0.0.1:8000") as client:
+        result = client.estimate((x(0) - x(1)) ** 2, states.tmsv(1.0), precision=0.001)
+    print(result.value, result.std_error)
+
+The names in `__all__`, `states.__all__` and `models.__all__` are public. Everything else may change.
+"""
+
+from quadmeter_client import models, states
+from quadmeter_client._client import Client
+from quadmeter_client._errors import (
+    InvalidRequestError,
+    LimitExceededError,
+    QuadmeterError,
+    ServiceError,
+    UnreachableError,
+)
+from quadmeter_client._observable import Observable, a, ad, n, p, x
+from quadmeter_client.models import Cutoff, Estimate, Noise, Plan, Result
+
+__all__ = [
+    "Client",
+    "Cutoff",
+    "Estimate",
+    "InvalidRequestError",
+    "LimitExceededError",
+    "Noise",
+    "Observable",
+    "Plan",
+    "QuadmeterError",
+    "Result",
+    "ServiceError",
+    "UnreachableError",
+    "a",
+    "ad",
+    "models",
+    "n",
+    "p",
+    "states",
+    "x",
+]

@@ -40,10 +40,13 @@ def real(value: Any) -> Any:
     """As `plain`, where only real numbers belong: `[re, im]` would pass for a list of two."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    items = value if isinstance(value, list | tuple) else [value]
-    if any(issubclass(kind, complex | np.complexfloating) for kind in set(map(type, items))):
+    if isinstance(value, complex):
         raise PydanticCustomError("real_type", "Input should be real, not complex")
-    return plain(value)
+    if isinstance(value, list | tuple | range):
+        if set(map(type, value)) <= _JSON_NUMBERS:
+            return list(value)
+        return [item if isinstance(item, list | tuple) else real(item) for item in value]
+    return value
 
 
 def _whole(value: Any) -> Any:
@@ -68,7 +71,7 @@ class Expected:
 FirstError = Field(fail_fast=True)  # a long list of bad values is not read to its end
 Finite = Annotated[float, Strict(), AllowInfNan(False)]
 Positive = Annotated[Finite, Field(gt=0)]
-Text = Annotated[str, Strict()]
+Text = Annotated[str, Strict(), Field(min_length=0)]  # any constraint makes pydantic refuse lone surrogates
 Flag = Annotated[bool, Strict()]
 Index = Annotated[int, Strict(), Field(ge=0, lt=2**31)]
 

@@ -38,7 +38,7 @@ class Request(RequestModel):
         Text
         | Annotated[list[Text], FirstError, Field(min_length=1)]
         | Annotated[dict[Text, Text], Field(min_length=1)],
-        Expected("one text, a list of texts or {name: text}, and not empty"),
+        Expected("Unicode text: one, a list or {name: text}, with at least one observable"),
     ]
     """One text, a list of texts (named "0", "1", ...) or `{name: text}`. All share the same shots."""
     state: State | None = None

@@ -64,7 +64,7 @@ class GaussianState(RequestModel):
     kind: Literal["gaussian"] = "gaussian"
     mean: Vector | None = None
     """2n means; zero if left out."""
-    cov: Annotated[list[Vector], FirstError, Field(min_length=1)]
+    cov: Annotated[list[Vector], FirstError, Field(min_length=1), AsReal]
     """The 2n × 2n covariance matrix."""
     order: Literal["xxpp", "xpxp"] = "xxpp"
     """The order of the quadratures in `mean` and `cov`."""

@@ -1,0 +1,34 @@
+"""What the client raises."""
+
+
+class QuadmeterError(Exception):
+    """The base of the client's errors.
+
+    `detail` is the cause, `field` the path of the value at fault if there is one, and `status` the HTTP
+    status if the service answered.
+    """
+
+    def __init__(self, detail: str, field: str | None = None, status: int | None = None) -> None:
+        super().__init__(detail, field, status)
+        self.detail = detail
+        self.field = field
+        self.status = status
+
+    def __str__(self) -> str:
+        return f"{self.field}: {self.detail}" if self.field else self.detail
+
+
+class InvalidRequestError(QuadmeterError, ValueError):
+    """The request is malformed or unphysical. Sending it again will not help."""
+
+
+class LimitExceededError(InvalidRequestError):
+    """The request is larger than the service allows; `Client.limits` gives the figures."""
+
+
+class ServiceError(QuadmeterError):
+    """The service failed, or whatever answered is not a quadmeter service."""
+
+
+class UnreachableError(QuadmeterError):
+    """No answer came: the connection failed or timed out."""

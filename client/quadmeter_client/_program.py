@@ -1,0 +1,89 @@
+"""A Strawberry Fields `Program` as a circuit.
+
+The client does not depend on Strawberry Fields. Whoever holds a `Program` has imported it already, so the
+loaded module is looked up for the two things that a program does not carry: ħ and its parameters' values.
+"""
+
+import sys
+from collections.abc import Iterator
+from typing import Any, Protocol, runtime_checkable
+
+from quadmeter_client._errors import InvalidRequestError
+from quadmeter_client.models import CircuitState, Gate
+
+_PACKAGE = "strawberryfields"
+_DEPENDS_ON_HBAR = {"Xgate", "Zgate", "Vgate", "Gaussian", "Ggate", "Bosonic"}
+# These keep only a part of their arguments, so they are sent as the gates that they stand for.
+_SENT_DECOMPOSED = {"GraphEmbed", "BipartiteGraphEmbed"}
+
+
+@runtime_checkable
+class Program(Protocol):
+    """What the client reads of a `strawberryfields.Program`."""
+
+    circuit: Any
+    reg_refs: Any
+
+
+def program_hbar() -> float:
+    """The ħ at which Strawberry Fields would run a program now."""
+    return float(sys.modules[_PACKAGE].hbar)
+
+
+def to_circuit(program: Program, hbar: float, field: str) -> CircuitState:
+    """The circuit that prepares the program's state in a request at this ħ."""
+    if hasattr(program, "tdm_params"):
+        raise InvalidRequestError("A time-domain program is not supported; write out its gates.", field)
+    gates = [gate for command in program.circuit for gate in _gates(command, field)]
+    scaled = next((gate.op for gate in gates if gate.op in _DEPENDS_ON_HBAR), None)
+    if scaled and hbar != program_hbar():
+        raise InvalidRequestError(
+            f"The program's {scaled} is written for sf.hbar = {program_hbar():g}, but the request has "
+            f"hbar = {hbar!r}. Leave hbar out, or set sf.hbar to it before building the program.",
+            field,
+        )
+    return CircuitState(modes=len(program.reg_refs), gates=gates)
+
+
+def _gates(command: Any, field: str) -> Iterator[Gate]:
+    op = command.op
+    name = type(op).__name__
+    _require_supported(op, field)
+    if name == "_New_modes":
+        return  # they start in the vacuum, as all modes of a circuit do
+    if name in _SENT_DECOMPOSED or (name == "GaussianTransform" and op.vacuum):
+        for part in op.decompose(command.reg):
+            yield from _gates(part, field)
+        return
+    modes = [register.ind for register in command.reg]
+    yield Gate(op=name, params=_arguments(op, field), modes=modes, dagger=getattr(op, "dagger", False))
+
+
+def _require_supported(op: Any, field: str) -> None:
+    name = type(op).__name__
+    if type(op).__module__.partition(".")[0] != _PACKAGE:
+        cause = f"{name} is not one of Strawberry Fields' own operations, so the service cannot apply it."
+    elif name.startswith("Measure"):
+        cause = f"The program has a {name}. Leave measurements out: the service chooses them."
+    elif name == "_Delete":
+        cause = "The program deletes a mode, which renumbers the others. Keep it; unused modes cost nothing."
+    else:
+        return
+    raise InvalidRequestError(cause, field)
+
+
+def _arguments(op: Any, field: str) -> list[Any]:
+    """The arguments that the operation was made with, which are not always those that it keeps."""
+    name = type(op).__name__
+    if name == "Fouriergate":
+        return []
+    parameters = sys.modules[f"{_PACKAGE}.parameters"]
+    try:
+        values = parameters.par_evaluate(op.p)
+    except parameters.ParameterError as error:
+        raise InvalidRequestError(
+            f"{name} has a parameter without a value ({error}) Give it one with program.bind_params.", field
+        ) from None
+    if name == "Gaussian":
+        values[0] = values[0] * program_hbar() / 2  # the covariance is kept at ħ = 2, the mean as given
+    return [float(value) if isinstance(value, bool) else value for value in values]

@@ -1,0 +1,28 @@
+"""The `quadmeter` command."""
+
+from typing import Annotated
+
+import typer
+
+from quadmeter import __version__
+from quadmeter.cli.estimate import estimate
+from quadmeter.cli.serve import serve
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(estimate)
+app.command()(serve)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"quadmeter {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def quadmeter(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Estimate observables of light from homodyne shots."""

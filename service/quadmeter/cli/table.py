@@ -1,0 +1,67 @@
+"""A result as a table."""
+
+import math
+
+from rich import box
+from rich.console import Console
+from rich.measure import Measurement
+from rich.table import Table
+
+from quadmeter.cli.terminal import printable
+from quadmeter_client import Estimate, Result
+
+_DIGITS_OF_A_DOUBLE = 17
+_WIDEST_NAME = 40
+
+
+def print_result(result: Result) -> None:
+    console = Console(markup=False, emoji=False, highlight=False)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table.add_column("name", overflow="fold", max_width=_WIDEST_NAME)
+    for heading in ("value", "std error", "interval", "bias", "exact"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    for estimate in result.estimates:
+        table.add_row(printable(estimate.name), *_figures(estimate))
+
+    # Rich fits a narrow terminal by cutting cells short, and a number cut short is another number.
+    needed = Measurement.get(console, console.options.update_width(1_000), table).maximum
+    console.width = max(console.width, needed)
+    console.print(table)
+
+    print(f"\n{_summary(result)}")
+    for warning in result.warnings:
+        print(printable(f"Warning ({warning.code}): {warning.message}"))
+
+
+def _figures(estimate: Estimate) -> list[str]:
+    error = estimate.std_error
+    low, high = (to_precision(end, error) for end in estimate.interval)
+    return [
+        to_precision(estimate.value, error),
+        to_precision(error, error),
+        f"[{low}, {high}]",
+        f"{estimate.bias:.2g}",
+        "-" if estimate.exact is None else to_precision(estimate.exact, error),
+    ]
+
+
+def to_precision(value: float, error: float) -> str:
+    """The value, down to the second significant digit of its error."""
+    if error <= 0:
+        return f"{value:.12g}"
+    last = math.floor(math.log10(error)) - 1
+    if -9 <= last <= 3 and abs(value) < 1e12:
+        return f"{value:z.{max(-last, 0)}f}"
+    first = math.floor(math.log10(abs(value))) if value else last
+    return f"{value:.{min(max(first - last, 0), _DIGITS_OF_A_DOUBLE - 1)}e}"
+
+
+def _summary(result: Result) -> str:
+    return printable(
+        f"{_count(result.shots, 'shot')} in {_count(result.setting_count, 'setting')}; "
+        f"strategy {result.strategy}, backend {result.backend}, hbar {result.hbar:.12g}, seed {result.seed}"
+    )
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
