@@ -1,0 +1,158 @@
+"""The kinds of value that a gate takes.
+
+Each reader returns the clean value, or raises an `InputError` that continues the sentence
+"<parameter> of <gate> …". The gate's signature picks the reader, so `[a, b]` is a complex number only
+where a number belongs.
+"""
+
+import reprlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quadmeter.arrays import Floats
+from quadmeter.errors import InputError
+from quadmeter.states.physical import LARGEST, is_positive_definite, symplectic_form
+
+Matrix = NDArray[Any]
+Reader = Callable[[Any], Any]
+
+MATRIX_TOLERANCE = 1e-6
+"""How far an entry may be from what makes its matrix unitary, symplectic or symmetric."""
+_SEQUENCES = (list, tuple, np.ndarray)
+_NUMBERS = (int, float, complex, np.number)
+
+
+@dataclass(frozen=True)
+class Real:
+    """A real number from `low` to `high`."""
+
+    low: float
+    high: float
+    reason: str = ""
+
+    def __call__(self, value: Any) -> float:
+        number = _number(value)
+        if number.imag:
+            raise InputError(f"must be real, but is {number}; an amplitude is given as modulus and phase")
+        if not self.low <= number.real <= self.high:
+            raise InputError(
+                f"must be between {self.low:g} and {self.high:g}{self.reason}, but is {number.real!r}"
+            )
+        return number.real
+
+
+def flag(value: Any) -> bool:
+    if isinstance(value, bool | int | float) and value in (0, 1):
+        return bool(value)
+    raise InputError(f"must be true or false, but is {reprlib.repr(value)}")
+
+
+def one_of(*choices: str) -> Reader:
+    def read(value: Any) -> str:
+        if isinstance(value, str) and value in choices:
+            return value
+        raise InputError(f"must be one of {', '.join(choices)}, but is {reprlib.repr(value)}")
+
+    return read
+
+
+def vector(value: Any) -> Floats:
+    """A list of real numbers; Blackbird can only write it as one row or one column."""
+    if isinstance(value, np.ndarray) and value.ndim == 2 and 1 in value.shape:
+        value = value.ravel()
+    if not isinstance(value, _SEQUENCES):
+        raise InputError(f"must be a list of numbers, but is {reprlib.repr(value)}")
+    return _real(np.array([_number(entry) for entry in value]))
+
+
+def square(value: Any) -> Matrix:
+    """A list of rows, each entry a number or [re, im]. The result is real if every entry is."""
+    if not (isinstance(value, _SEQUENCES) and len(value) and all(isinstance(r, _SEQUENCES) for r in value)):
+        raise InputError(f"must be a matrix, given as a list of rows, but is {reprlib.repr(value)}")
+    for index, row in enumerate(value):
+        if len(row) != len(value):
+            raise InputError(
+                f"must be square, but has {len(value)} rows and row {index} has length {len(row)}"
+            )
+    matrix = np.array([_row(row) for row in value], dtype=complex)
+    wild = matrix[~(np.abs(matrix) <= LARGEST)]
+    if wild.size:
+        raise InputError(f"must hold finite numbers of at most {LARGEST:g}, but has {wild[0]}")
+    return matrix if matrix.imag.any() else matrix.real.copy()
+
+
+def unitary(value: Any) -> Matrix:
+    matrix = square(value)
+    _require_zero(matrix @ matrix.conj().T - np.eye(len(matrix)), "unitary", "U U† − 1")
+    return matrix
+
+
+def contraction(value: Any) -> Matrix:
+    matrix = square(value)
+    if not is_positive_definite((1 + MATRIX_TOLERANCE) * np.eye(len(matrix)) - matrix @ matrix.conj().T):
+        raise InputError("must not amplify, but has a singular value above 1")
+    return matrix
+
+
+def symmetric(value: Any) -> Matrix:
+    matrix = square(value)
+    _require_zero(matrix - matrix.T, "symmetric", "A − Aᵀ")
+    return (matrix + matrix.T) / 2
+
+
+def phase_space(value: Any) -> Floats:
+    """A real 2n × 2n matrix."""
+    matrix = _real(square(value))
+    if len(matrix) % 2:
+        raise InputError(f"must be 2n × 2n for n modes, but has {len(matrix)} rows")
+    return matrix
+
+
+def symplectic(value: Any) -> Floats:
+    matrix = phase_space(value)
+    modes = len(matrix) // 2
+    half = matrix[:, :modes] @ matrix[:, modes:].T
+    _require_zero(half - half.T - symplectic_form(modes), "symplectic in xxpp order", "S Ω Sᵀ − Ω")
+    return matrix
+
+
+def _number(value: Any) -> complex:
+    parts = value if isinstance(value, _SEQUENCES) and len(value) == 2 else (value, 0.0)
+    for part in parts:
+        if type(part) is not float and (isinstance(part, bool) or not isinstance(part, _NUMBERS)):
+            raise InputError(f"needs a number or [re, im], but has {reprlib.repr(value)}")
+        if not abs(part) <= LARGEST:
+            raise InputError(f"needs a finite number of at most {LARGEST:g}, but has {reprlib.repr(value)}")
+    return complex(parts[0] + 1j * parts[1])
+
+
+def _row(row: Any) -> Matrix:
+    """Rows of plain numbers, or of pairs, are read whole; any other is read entry by entry."""
+    try:
+        array = np.asarray(row)
+    except ValueError:
+        array = np.empty(0, dtype=object)
+    if array.dtype.kind in "ifc" and array.ndim == 1:
+        return array
+    if array.dtype.kind in "if" and array.shape[1:] == (2,):
+        return np.ascontiguousarray(array, dtype=float).view(complex)[:, 0]
+    return np.array([_number(entry) for entry in row])
+
+
+def _real(array: Matrix) -> Floats:
+    if array.imag.any():
+        raise InputError(f"must be real, but has the entry {array[array.imag != 0][0]}")
+    return np.ascontiguousarray(array.real)
+
+
+def _require_zero(residual: Matrix, rule: str, formula: str) -> None:
+    miss = np.abs(residual).max()
+    if not miss <= MATRIX_TOLERANCE:
+        raise InputError(
+            f"must be {rule}, but {formula} has an entry of size {miss:.3g} "
+            f"(at most {MATRIX_TOLERANCE:g} is put down to rounding)"
+        )
