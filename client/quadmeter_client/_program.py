@@ -86,4 +86,4 @@ def _arguments(op: Any, field: str) -> list[Any]:
         ) from None
     if name == "Gaussian":
         values[0] = values[0] * program_hbar() / 2  # the covariance is kept at ħ = 2, the mean as given
-    return [float(value) if isinstance(value, bool) else value for value in values]
+    return values

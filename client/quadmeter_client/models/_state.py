@@ -22,11 +22,12 @@ _Pair = Annotated[list[Finite], FirstError]
 _Row = Annotated[list[Finite | _Pair], FirstError]
 
 Parameter = Annotated[
-    Finite | Annotated[list[Finite | _Row], FirstError],
-    Expected("a finite number, [re, im], or a vector or matrix of those"),
+    Finite | Annotated[list[Finite | _Row], FirstError] | Flag | Text,
+    Expected("a finite number, [re, im], a vector or matrix of those, or an option's boolean or text"),
     AsPlain,
 ]
-"""The gate decides whether a list of two is a complex number or a vector."""
+"""The gate decides what it takes: whether a list of two is a complex number or a vector, and whether an
+argument is an option such as `edges` or `mesh`. It refuses a boolean or a text where a number belongs."""
 
 
 class Gate(RequestModel):
