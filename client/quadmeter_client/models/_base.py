@@ -18,7 +18,7 @@ from pydantic import (
 )
 from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
-_JSON_NUMBERS = {float, int}
+_ALREADY_PLAIN = {float, int, bool, str, dict, type(None)}
 _DEEPEST_ARRAY = 4  # a list of matrices of [re, im] pairs
 _LARGEST_EXACT_FLOAT = 2**53
 
@@ -30,7 +30,7 @@ def plain(value: Any, depth: int = 0) -> Any:
     if isinstance(value, complex):
         return [value.real, value.imag]
     if isinstance(value, list | tuple | range) and depth < _DEEPEST_ARRAY:
-        if set(map(type, value)) <= _JSON_NUMBERS:
+        if set(map(type, value)) <= _ALREADY_PLAIN:
             return list(value)
         return [plain(item, depth + 1) for item in value]
     return value
@@ -43,7 +43,7 @@ def real(value: Any) -> Any:
     if isinstance(value, complex):
         raise PydanticCustomError("real_type", "Input should be real, not complex")
     if isinstance(value, list | tuple | range):
-        if set(map(type, value)) <= _JSON_NUMBERS:
+        if set(map(type, value)) <= _ALREADY_PLAIN | {list}:
             return list(value)
         return [item if isinstance(item, list | tuple) else real(item) for item in value]
     return value
