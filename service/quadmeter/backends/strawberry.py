@@ -194,8 +194,7 @@ class _Simulator:
         largest = np.abs(graph).max()
         if largest <= 1e-12 * np.abs(gate.params[0]).max() or largest < 1e-100:
             raise gate.place.error(f"A of {gate.op} has no edges, so no scale gives it photons", "params")
-        if not 1e-3 < largest < 1e3:  # The library's tolerances are absolute.
-            graph = graph / largest
+        graph = graph / np.linalg.norm(graph)  # The library's tolerances are absolute.
         try:
             if bipartite:
                 squeezing, left, right = self.sf.decompositions.bipartite_graph_embed(graph, photons, rtol=0)

@@ -1,7 +1,7 @@
 """From a state on the wire to its mean and covariance."""
 
 from quadmeter.backends.strawberry import prepare
-from quadmeter.errors import LimitError, Notice
+from quadmeter.errors import InputError, LimitError, Notice
 from quadmeter.limits import Limits
 from quadmeter.states.blackbird import parse_blackbird
 from quadmeter.states.circuit import Circuit, Place, check_modes, checked_circuit, checked_gate
@@ -9,11 +9,17 @@ from quadmeter.states.gaussian import GaussianState
 from quadmeter.states.physical import physical_state
 from quadmeter_client import models
 
+_HBAR_RANGE = (1e-50, 1e50)
+"""Wide enough for SI units, and narrow enough that rescaling a state cannot overflow."""
+
 
 def build_state(
     wire_state: models.State, hbar: float, limits: Limits, field: str = "state"
 ) -> tuple[GaussianState, list[Notice]]:
     """Check the description and prepare it. `field` is where the request holds it: `state` or `prior`."""
+    low, high = _HBAR_RANGE
+    if not low <= hbar <= high:
+        raise InputError(f"hbar must be between {low:g} and {high:g}, but is {hbar:g}", "hbar")
     if isinstance(wire_state, models.GaussianState):
         check_modes(len(wire_state.cov) // 2, limits, f"{field}.cov")
         return physical_state(wire_state.mean, wire_state.cov, hbar, wire_state.order, field)

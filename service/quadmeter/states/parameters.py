@@ -23,7 +23,6 @@ Reader = Callable[[Any], Any]
 MATRIX_TOLERANCE = 1e-6
 """How far an entry may be from what makes its matrix unitary, symplectic or symmetric."""
 _SEQUENCES = (list, tuple, np.ndarray)
-_NUMBERS = (int, float, complex, np.number)
 
 
 @dataclass(frozen=True)
@@ -121,13 +120,17 @@ def symplectic(value: Any) -> Floats:
 
 
 def _number(value: Any) -> complex:
-    parts = value if isinstance(value, _SEQUENCES) and len(value) == 2 else (value, 0.0)
+    parts: Any = value if isinstance(value, _SEQUENCES) and len(value) == 2 else (value, 0.0)
     for part in parts:
-        if type(part) is not float and (isinstance(part, bool) or not isinstance(part, _NUMBERS)):
+        if not _is_number(part):
             raise InputError(f"needs a number or [re, im], but has {reprlib.repr(value)}")
         if not abs(part) <= LARGEST:
             raise InputError(f"needs a finite number of at most {LARGEST:g}, but has {reprlib.repr(value)}")
     return complex(parts[0] + 1j * parts[1])
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float | complex | np.number) and not isinstance(value, bool)
 
 
 def _row(row: Any) -> Matrix:
