@@ -24,6 +24,8 @@ class Plan(ResponseModel):
     settings: list[Setting] = Field(repr=False)
     """Every setting."""
     predictions: list[Prediction]
+    bound: float | list[float]
+    """The B that the variance bounds assume: the cutoff, or else the largest outcome to expect."""
     strategy: str
     hbar: float
     seed: int

@@ -1,10 +1,15 @@
 """Gaussian states, by their mean and covariance."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from hashlib import blake2b
 
 import numpy as np
 
 from quadmeter.arrays import Floats, Ints
+from quadmeter.operators.strings import Strings
+from quadmeter.states.protocol import DEFAULT_WORK, Blur
+from quadmeter.states.wick import WickMoments
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +28,10 @@ class GaussianState:
     def modes(self) -> int:
         return len(self.mean) // 2
 
+    @cached_property
+    def fingerprint(self) -> bytes:
+        return blake2b(self.mean.tobytes() + self.cov.tobytes()).digest()
+
     def reduced(self, modes: Ints) -> "GaussianState":
         """The state of these modes alone, renumbered from 0."""
         rows = np.concatenate([modes, modes + self.modes])
@@ -34,6 +43,18 @@ class GaussianState:
         rows = cos[:, None] * self.cov[modes] + sin[:, None] * self.cov[modes + self.modes]
         mean = cos * self.mean[modes] + sin * self.mean[modes + self.modes]
         return mean, rows[:, modes] * cos + rows[:, modes + self.modes] * sin
+
+    def moments(self, strings: Strings, blur: Blur | None = None, work: float = DEFAULT_WORK) -> WickMoments:
+        used = strings.quadratures
+        mean, cov = self.quadratures(used.modes, used.angles)
+        noise = np.zeros(len(mean))
+        if blur is not None:
+            gain, variance = blur.gain[used.modes], blur.variance[used.modes]
+            if blur.corrected:
+                noise = variance / gain**2
+            else:
+                mean, cov = gain * mean, cov * np.outer(gain, gain) + np.diag(variance)
+        return WickMoments(used.index, strings.powers, mean, cov, noise, work)
 
 
 def direction(angles: Floats) -> tuple[Floats, Floats]:

@@ -1,0 +1,28 @@
+"""A simulated detector in front of a simulated state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from quadmeter.arrays import Floats, Ints
+from quadmeter.backends.protocol import Sampler
+from quadmeter.states.protocol import Blur
+
+
+@dataclass(frozen=True)
+class Detected:
+    """A `Sampler` that adds phase jitter, loss and electronic noise to the outcomes of an ideal one."""
+
+    ideal: Sampler
+    blur: Blur
+    jitter: float
+
+    def sample(self, settings: Floats, counts: Ints, rng: np.random.Generator) -> Floats:
+        if self.jitter:
+            settings = rng.normal(np.repeat(settings, counts, axis=0), self.jitter)
+            counts = np.ones(len(settings), np.int64)
+        outcomes = self.ideal.sample(settings, counts, rng)
+        if not self.blur.variance.any():
+            return outcomes
+        noise = rng.standard_normal(outcomes.T.shape).T
+        return self.blur.gain * outcomes + np.sqrt(self.blur.variance) * noise

@@ -1,0 +1,72 @@
+"""Refusing numbers that floating point cannot carry through a measurement.
+
+Tallies hold cubes of the values and bounds hold squares, so values must stay well inside 1e±100. Outside it an
+error bar would overflow or, worse, quietly become 0.
+"""
+
+from collections.abc import Mapping
+from math import log10
+
+import numpy as np
+
+from quadmeter.errors import InputError
+from quadmeter.estimation.detector import Detector
+from quadmeter.planning.strategies import Goal
+from quadmeter.states.gaussian import GaussianState
+
+_DECADES = 70
+_BOUND_DECADES = 130
+_MAX_BRIGHTNESS = 1e12
+_MAX_JITTER = 1e3
+
+
+def check_magnitudes(goal: Goal, detector: Detector, states: Mapping[str, GaussianState]) -> None:
+    """`states` holds the state and the prior, by the name of their field."""
+    if detector.jitter > _MAX_JITTER:
+        raise InputError(
+            f"the jitter is in radians, and {detector.jitter:g} is too large", "noise.phase_jitter"
+        )
+    if not len(goal.modes):
+        return
+    # The size of an outcome in decades, by what causes it.
+    vacuum, loss = (log10(detector.hbar) - log10(2)) / 2, -log10(detector.efficiency.min()) / 2
+    sizes = {"hbar": vacuum, "noise.efficiency": vacuum + loss}
+    if detector.sigma.any():
+        sizes["noise.sigma"] = max(vacuum, log10(detector.sigma.max())) + loss
+    for field, state in states.items():
+        spreads = np.sqrt(np.diag(state.cov))
+        if (np.abs(state.mean) / _MAX_BRIGHTNESS > spreads).any():
+            message = (
+                f"a mean is over {_MAX_BRIGHTNESS:g} standard deviations, so rounding would hide its noise"
+            )
+            raise InputError(message, field)
+        sizes[field] = log10(max(np.abs(state.mean).max(), spreads.max()))
+    cause = max(sizes, key=sizes.__getitem__)
+    outcome = sizes[cause]
+
+    reach = outcome
+    if (cutoff := detector.cutoff) is not None:
+        reach = (
+            outcome + log10(cutoff.sigmas or 1) if cutoff.bound is None else log10(cutoff.bound.max()) + loss
+        )
+    for observable in goal.observables:
+        if not observable.terms:
+            continue
+        _check(max(observable.degree, 2) * outcome, "powers of the outcomes", cause)
+        _check(max(observable.degree, 2) * vacuum, "powers of the outcomes", "hbar")
+        _check(max(log10(c) + k * outcome for k, c in observable.scales.items()), "the values", "observables")
+        largest = log10(max(observable.scales.values()))
+        if abs(largest) > _BOUND_DECADES:
+            _check(largest, "the coefficients", "observables")
+        if max(largest, 0) + observable.degree * max(reach, outcome + 1, 0) > _BOUND_DECADES:
+            field = "observables" if cutoff is None else "cutoff"
+            raise InputError("the variance bounds would overflow: rescale, or lower the cutoff", field)
+
+
+def _check(decades: float, what: str, field: str) -> None:
+    if abs(decades) > _DECADES:
+        fate = "overflow" if decades > 0 else "underflow"
+        message = (
+            f"{what} are near 1e{decades:+.0f}, so their variances would {fate}: keep within 1e±{_DECADES}"
+        )
+        raise InputError(message, field)

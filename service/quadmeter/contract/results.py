@@ -1,0 +1,83 @@
+"""From reports and forecasts to their form on the wire."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from quadmeter.arrays import Floats, Ints
+from quadmeter.contract.requests import Setup
+from quadmeter.errors import Notice
+from quadmeter.estimation.usage import Usage
+from quadmeter.forecast import Forecast
+from quadmeter.report import Report
+from quadmeter_client import models
+
+_LISTED_SETTINGS = 1000
+
+
+def wire_result(setup: Setup, report: Report) -> models.Result:
+    experiment, usage = setup.experiment, report.usage
+    estimates = [
+        models.Estimate(
+            name=observable.name,
+            value=report.values[i],
+            std_error=report.std_errors[i],
+            interval=(report.low[i], report.high[i]),
+            variance_bound=report.variance_bounds[i],
+            published_bound=report.published_bounds[i],
+            published_bound_applies=bool(report.published_apply[i]),
+            bias=report.biases[i],
+            exact=None if report.exact is None else report.exact[i],
+        )
+        for i, observable in enumerate(experiment.goal.observables)
+    ]
+    return models.Result(
+        estimates=estimates,
+        shots=report.shots,
+        setting_count=usage.count,
+        settings=_settings(setup, usage.settings[:_LISTED_SETTINGS], usage.shots[:_LISTED_SETTINGS]),
+        cutoff=models.CutoffReport(bound=_bound(setup, report.bound), outside=report.outside),
+        backend=setup.backend,
+        strategy=experiment.goal.strategy,
+        hbar=experiment.detector.hbar,
+        seed=experiment.seed,
+        warnings=_warnings(setup, report.notices),
+    )
+
+
+def wire_plan(setup: Setup, forecast: Forecast, identifier: str) -> models.Plan:
+    experiment, plan = setup.experiment, forecast.stage.plan
+    usage = Usage.of(plan.settings, plan.counts)
+    predictions = zip(experiment.goal.observables, forecast.std_errors, forecast.variance_bounds, strict=True)
+    return models.Plan(
+        id=identifier,
+        shots=plan.shots,
+        setting_count=usage.count,
+        settings=_settings(setup, usage.settings, usage.shots),
+        predictions=[
+            models.Prediction(name=o.name, std_error=e, variance_bound=b) for o, e, b in predictions
+        ],
+        bound=_bound(setup, forecast.bound),
+        strategy=experiment.goal.strategy,
+        hbar=experiment.detector.hbar,
+        seed=experiment.seed,
+        warnings=_warnings(setup, forecast.notices),
+    )
+
+
+def _settings(setup: Setup, settings: Floats, shots: Ints) -> list[models.Setting]:
+    """With an angle for every mode of the state: 0 on those that no observable uses."""
+    angles = np.zeros((len(settings), setup.mode_count))
+    angles[:, setup.experiment.goal.modes] = settings
+    return [
+        models.Setting(angles=row, shots=n) for row, n in zip(angles.tolist(), shots.tolist(), strict=True)
+    ]
+
+
+def _bound(setup: Setup, otherwise: float) -> float | list[float]:
+    cutoff = setup.request.cutoff
+    return otherwise if cutoff is None or cutoff.bound is None else cutoff.bound
+
+
+def _warnings(setup: Setup, notices: Iterable[Notice]) -> list[models.ResultWarning]:
+    return [models.ResultWarning(code=n.code, message=n.message) for n in (*setup.notices, *notices)]

@@ -1,0 +1,68 @@
+"""What moves a value away from the true expectation, and by how much."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from quadmeter.arrays import Floats, Ints
+from quadmeter.estimation.evidence import Evidence
+from quadmeter.operators.observable import Observable
+from quadmeter.operators.rotation import dephased, weyl_terms
+from quadmeter.states.protocol import State, string_variances
+
+
+@dataclass(frozen=True, eq=False)
+class Bias:
+    """One cause's shift of each observable's value."""
+
+    code: str
+    cause: str
+    remedy: str
+    shift: Floats
+    doubt: Floats | None = None
+    """None if the shots measured the shift. Otherwise a model of the state gave it, to within this much."""
+
+
+def biases(evidence: Evidence, simulated: State | None) -> Iterator[Bias]:
+    detector, values = evidence.rounds[0].detector, evidence.sample.value
+    if detector.cutoff is not None:
+        yield Bias("cutoff_bias", "the cutoff", "Raise the cutoff, or leave it out.", values[0] - values[1])
+    if detector.noisy and not detector.correct:
+        yield Bias("noise_bias", "uncorrected noise", "Set noise.correct to true.", values[-2] - values[-1])
+    if detector.jitter:
+        state, observables, modes = (
+            simulated or evidence.fit.state,
+            evidence.goal.observables,
+            evidence.goal.modes,
+        )
+        blurred = [dephased(observable, detector.jitter) for observable in observables]
+        shift = _variable_part(blurred, modes, state) - _variable_part(observables, modes, state)
+        remedy = "The correction cannot remove it: lock the phase more tightly, or subtract `bias`."
+        yield Bias("jitter_bias", "phase jitter", remedy, shift, np.abs(shift) * (simulated is None))
+    if any(measured.plan.omitted is not None for measured in evidence.rounds):
+        yield _omitted(evidence, simulated)
+
+
+def expectations(observables: Sequence[Observable], modes: Ints, state: State) -> Floats:
+    return np.array([o.constant for o in observables]) + _variable_part(observables, modes, state)
+
+
+def _variable_part(observables: Sequence[Observable], modes: Ints, state: State) -> Floats:
+    terms = weyl_terms(observables, modes)
+    return terms.total(terms.coefficients * state.moments(terms.strings).means)
+
+
+def _omitted(evidence: Evidence, simulated: State | None) -> Bias:
+    shift, doubt = np.zeros((2, len(evidence.goal.observables)))
+    for weight, measured in zip(evidence.weights, evidence.rounds, strict=True):
+        terms, omitted = measured.plan.terms, measured.plan.omitted
+        if omitted is not None:
+            moments = (simulated or evidence.fit.as_prior()).moments(terms.strings)
+            shift -= weight * terms.total(omitted * moments.means)
+            if simulated is None:
+                # |⟨Q⟩| ≤ √⟨Q²⟩, and so few shots know the size of the state better than its correlations.
+                doubt += weight * terms.total(
+                    np.abs(omitted) * np.sqrt(string_variances(moments) + moments.means**2)
+                )
+    return Bias("unmeasured_terms", "leaving out terms", "Give more shots.", shift, doubt)

@@ -1,0 +1,59 @@
+"""Everything that some rounds of shots show, each part worked out when it is first needed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from quadmeter.arrays import Floats
+from quadmeter.estimation.fit import Fit
+from quadmeter.estimation.intervals import guarded_variances
+from quadmeter.estimation.rounds import Round, Statistics, round_weights, statistics
+from quadmeter.estimation.tally import Excerpt
+from quadmeter.planning.strategies import Goal
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    goal: Goal
+    rounds: Sequence[Round]
+
+    @cached_property
+    def shots(self) -> int:
+        return sum(measured.tally.shots for measured in self.rounds)
+
+    @cached_property
+    def weights(self) -> Floats:
+        return round_weights(self.rounds)
+
+    @cached_property
+    def sample(self) -> Statistics:
+        return statistics(self.rounds)
+
+    @cached_property
+    def excerpt(self) -> Excerpt:
+        return Excerpt.join([measured.tally.excerpt for measured in self.rounds], len(self.goal.modes))
+
+    @cached_property
+    def fit(self) -> Fit:
+        return Fit(self.excerpt, self.rounds[0].detector)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """Of the estimates, (readouts, observables)."""
+        degrees = np.array([observable.degree for observable in self.goal.observables])
+        return guarded_variances(self.rounds, self.sample, degrees, lambda: self.fit)
+
+    @property
+    def std_errors(self) -> Floats:
+        return np.sqrt(self.variances[0])
+
+    @cached_property
+    def largest(self) -> float:
+        return max(measured.tally.largest for measured in self.rounds)
+
+    @cached_property
+    def outside(self) -> float:
+        """The share of shots with an outcome beyond the cutoff."""
+        return sum(measured.tally.outside for measured in self.rounds) / self.shots

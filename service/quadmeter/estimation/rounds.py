@@ -1,0 +1,81 @@
+"""Rounds of shots, and the sample statistics of the estimate that they give together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from quadmeter.arrays import Floats
+from quadmeter.errors import InputError
+from quadmeter.estimation.detector import Detector
+from quadmeter.estimation.tally import Tally
+from quadmeter.planning.plan import Plan, RandomPlan
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """A plan, the detector that reads its shots, and what has been measured of it."""
+
+    plan: Plan
+    detector: Detector
+    tally: Tally
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """Of the estimate, not of one shot. Each array is (readouts, observables)."""
+
+    value: Floats
+    variance: Floats
+    third_cumulant: Floats
+    freedom: Floats
+    """Degrees of freedom in the variance, after Welch and Satterthwaite."""
+
+
+def round_weights(rounds: Sequence[Round]) -> Floats:
+    """In proportion to the shots. Weights from a round's own variance would bias a skewed mean."""
+    shots = np.array([measured.tally.shots for measured in rounds])
+    return shots / shots.sum()
+
+
+def statistics(rounds: Sequence[Round]) -> Statistics:
+    value, variance, third, spread = (0.0,) * 4
+    for weight, measured in zip(round_weights(rounds), rounds, strict=True):
+        mean, variances, freedoms, cumulant = _one_round(measured.plan, measured.tally)
+        value += weight * mean
+        variance += weight**2 * variances.sum(axis=1)
+        third += weight**3 * cumulant
+        spread = np.hypot(spread, weight**2 * np.hypot.reduce(variances / np.sqrt(freedoms), axis=1))
+    freedom = np.divide(variance, spread, out=np.ones_like(variance), where=spread > 0) ** 2
+    return Statistics(rounds[0].plan.terms.constants + value, variance, third, np.maximum(freedom, 1.0))
+
+
+def _one_round(plan: Plan, tally: Tally) -> tuple[Floats, Floats, Floats, Floats]:
+    """The mean; each setting's part of its variance, with that part's freedom; and its third cumulant.
+
+    Each setting's mean has the weight that the plan gave it, so counts that differ from the plan's add no bias.
+    """
+    planned = plan.counts > 0
+    if (missing := np.flatnonzero(planned & (tally.counts == 0))).size:
+        raise InputError(
+            f"no shots have arrived for settings {', '.join(map(str, missing[:20]))}", "settings"
+        )
+    shares, counts = plan.shares[planned, None], tally.counts[planned, None].astype(np.float64)
+    means, squares, cubes = np.moveaxis(tally.moments[:, planned], -1, 0)
+    value = (shares * means).sum(axis=1)
+    freedoms = np.maximum(counts - 1, 1)
+
+    if not isinstance(plan, RandomPlan):
+        # One shot has no spread of its own. Its distance from the prior's mean is too large, if anything.
+        if (counts == 1).any():
+            centres = 0.0 if plan.expected is None else plan.setting_sums(plan.expected)[planned]
+            squares = np.where(counts == 1, (means - centres) ** 2, squares)
+        return value, squares / freedoms / counts, freedoms, (cubes / counts**3).sum(axis=1)
+
+    # The shots are independent draws of setting and outcome, plus a term for counts that differ from the draw.
+    offsets, total = means - (value[:, None] if plan.shots > 1 else 0.0), plan.shots
+    drawn = shares * (squares / counts + offsets**2) / max(total - 1, 1)
+    within = np.where(counts == 1, offsets**2, squares / freedoms)
+    variances = np.maximum(drawn + shares**2 * within * (1 / counts - 1 / plan.counts[planned, None]), 0.0)
+    third = (shares * (cubes / counts + 3 * offsets * squares / counts + offsets**3)).sum(axis=1)
+    return value, variances, freedoms, third / counts.sum() ** 2

@@ -1,0 +1,70 @@
+"""What a plan will give on its prior, before any shot is spent."""
+
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from quadmeter.arrays import Floats
+from quadmeter.errors import InputError, Notice
+from quadmeter.estimation.bounds import quadrature_bounds, string_sizes
+from quadmeter.estimation.detector import Marginals
+from quadmeter.experiment import Experiment
+from quadmeter.planning.plan import Plan
+from quadmeter.planning.strategies import Prior, design
+from quadmeter.report import omission_notice
+from quadmeter.schedule import Stage, detector_for
+
+_TRIAL_SHOTS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    stage: Stage
+    std_errors: Floats
+    variance_bounds: Floats
+    bound: float
+    """The largest B that the bounds assume."""
+    notices: tuple[Notice, ...]
+
+
+def forecast(experiment: Experiment) -> Forecast:
+    """One round of the experiment's shots or, with a precision, of as many as that takes."""
+    if not len(experiment.goal.modes):
+        raise InputError("the observables are constants, so there is nothing to measure", "observables")
+    prior = Prior(experiment.prior, experiment.detector.blur)
+    chosen, precision = design(experiment.goal, prior), experiment.precision
+
+    def planned(shots: int) -> tuple[Plan, Floats]:
+        plan = chosen.plan(shots, experiment.rng(0))
+        return plan, np.sqrt(plan.variance(prior.moments(plan.terms.strings)))
+
+    def needed(plan: Plan, errors: Floats) -> int:
+        ratio = min(errors.max() / (precision or 1.0), 1e100)
+        return max(ceil(plan.shots * ratio**2 * (1 - 1e-12)), chosen.fewest_shots)
+
+    plan, errors = planned(experiment.shots if precision is None else _TRIAL_SHOTS)
+    notices = []
+    if precision is not None:
+        wanted = needed(plan, errors)
+        plan, errors = planned(min(wanted, experiment.shots))
+        # Whole shots lose a little against the ideal shares.
+        while (wanted := needed(plan, errors)) > plan.shots and plan.shots < experiment.shots:
+            plan, errors = planned(min(wanted, experiment.shots))
+        if wanted > plan.shots:
+            message = (
+                f"A precision of {precision:g} takes {wanted:,} shots, and the budget is {plan.shots:,}."
+            )
+            notices.append(Notice("precision_not_met", message + " Raise `shots`, or ask for less."))
+    if plan.omitted is not None:
+        notices.append(omission_notice(plan))
+
+    # With no cutoff, B is about the largest outcome that this many shots of the prior will have.
+    detector, used = detector_for(experiment, experiment.prior), plan.terms.strings.quadratures
+    sigmas = np.sqrt(2 * np.log(2.0 * plan.shots * plan.terms.mode_count))
+    largest = float(
+        Marginals.of(experiment.prior, detector.blur).reach(sigmas, used.modes, used.angles).max()
+    )
+    bounds = plan.variance_bound(string_sizes(plan, detector, largest))
+    bound = float(quadrature_bounds(plan, detector, largest).max())
+    return Forecast(Stage(0, plan, detector), errors, bounds, bound, tuple(notices))

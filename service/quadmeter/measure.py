@@ -1,0 +1,54 @@
+"""The one way from an experiment to its report.
+
+    plan a round ─▶ sample its blocks ─▶ tally them ─▶ report
+         ▲                                   │
+         └────────── earlier rounds ─────────┘
+
+A block depends only on the seed and on its place, and tallies are added in order, so a result is the same on
+any number of threads or machines.
+"""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial, reduce
+from operator import add
+
+from threadpoolctl import threadpool_limits
+
+from quadmeter.backends.protocol import Sampler
+from quadmeter.estimation.rounds import Round
+from quadmeter.estimation.tally import Tally, excerpt_quota, tally_shots
+from quadmeter.experiment import Experiment
+from quadmeter.report import Report, report
+from quadmeter.schedule import Stage, next_stage
+
+_CHUNK_VALUES = 2**17
+
+# The cores are shared out by block. Threads inside BLAS would fight over them, and change how sums round.
+threadpool_limits(1, "blas")
+
+
+def measure(experiment: Experiment, sampler: Sampler, threads: int | None = None) -> Report:
+    rounds: list[Round] = []
+    while (stage := next_stage(experiment, rounds)) is not None:
+        measure_one = partial(measure_block, experiment, sampler, stage)
+        if stage.plan.block_count == 1:
+            tally = measure_one(0)
+        else:
+            with ThreadPoolExecutor(threads or _cores()) as pool:
+                tally = reduce(add, pool.map(measure_one, range(stage.plan.block_count)))
+        rounds.append(Round(stage.plan, stage.detector, tally))
+    return report(experiment, rounds)
+
+
+def measure_block(experiment: Experiment, sampler: Sampler, stage: Stage, block: int) -> Tally:
+    """One block, a chunk at a time, so that memory does not grow with the shots."""
+    plan, rng = stage.plan, experiment.rng(stage.index, block)
+    chunk = max(_CHUNK_VALUES // max(plan.terms.mode_count, len(plan.terms.constants), 4), 512)
+    shots = ((runs, sampler.sample(runs.settings, runs.counts, rng)) for runs in plan.runs(block, chunk, rng))
+    keep = excerpt_quota(plan.block_counts(0), plan.terms.mode_count) if block == 0 else None
+    return tally_shots(plan, stage.detector, shots, keep)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,139 @@
+"""Observables: named Hermitian polynomials."""
+
+import cmath
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+from quadmeter.errors import InputError, LimitError
+from quadmeter.limits import Limits
+from quadmeter.operators.parser import parse
+from quadmeter.operators.polynomial import Algebra, Factor, Monomial, Polynomial
+
+_IMAGINARY_TOLERANCE = 1e-10
+_CHARACTERS_PER_TERM = 160
+_TERM_BREAK = re.compile(r"[^-+*/^(eE\s]\s*+[-+]")
+
+
+@dataclass(frozen=True, eq=False)
+class Observable:
+    """constant + Σ coefficient × monomial, with the monomials in Weyl order."""
+
+    name: str
+    constant: float
+    terms: Mapping[Monomial, float]
+
+    @cached_property
+    def modes(self) -> frozenset[int]:
+        return frozenset(mode for monomial in self.terms for mode, _, _ in monomial)
+
+    @cached_property
+    def scales(self) -> dict[int, float]:
+        """The largest |coefficient| of each degree."""
+        scales: dict[int, float] = {}
+        for monomial, coefficient in self.terms.items():
+            degree = sum(a + b for _, a, b in monomial)
+            scales[degree] = max(scales.get(degree, 0.0), abs(coefficient))
+        return scales
+
+    @property
+    def degree(self) -> int:
+        return max(self.scales, default=0)
+
+    @cached_property
+    def locality(self) -> int:
+        """The most modes in one term."""
+        return max(map(len, self.terms), default=0)
+
+    @cached_property
+    def highest_power(self) -> int:
+        return max((a + b for monomial in self.terms for _, a, b in monomial), default=0)
+
+    @cached_property
+    def squared_norm(self) -> float:
+        return sum(coefficient * coefficient for coefficient in self.terms.values())
+
+    @cached_property
+    def mixed_term(self) -> Monomial | None:
+        """A term with x and p on one mode, which x/p settings cannot measure."""
+        return next((monomial for monomial in self.terms if any(a and b for _, a, b in monomial)), None)
+
+
+def read_observables(texts: Mapping[str, str], hbar: float, limits: Limits) -> tuple[Observable, ...]:
+    """Parse `{name: text}`. The limits hold for all the texts together."""
+    _check_length(texts, limits)
+    algebra = Algebra(hbar, limits)
+    observables = []
+    terms = 0
+    for name, text in texts.items():
+        try:
+            observables.append(_hermitian(name, parse(text, algebra)))
+        except InputError as error:
+            subject = f"observable {name!r}: " if len(texts) > 1 else ""
+            raise type(error)(f"{subject}{error}", "observables") from None
+        terms += len(observables[-1].terms)
+        if terms > limits.terms:
+            raise LimitError(f"the observables have more than {limits.terms:,} terms in all", "observables")
+    return tuple(observables)
+
+
+def format_terms(terms: Mapping[Monomial, float], most: int = 12) -> str:
+    """Text that parses back to the same terms, if there are at most `most` of them."""
+    words = []
+    for monomial, coefficient in islice(terms.items(), most):
+        size = [] if abs(coefficient) == 1 and monomial else [f"{abs(coefficient):.12g}"]
+        words += ["-" if coefficient < 0 else "+", *size, *map(_format_factor, monomial)]
+    return " ".join(words + ["+ …"] * (len(terms) > most)).removeprefix("+ ") or "0"
+
+
+def _format_factor(factor: Factor) -> str:
+    mode, a, b = factor
+
+    def power(symbol: str, k: int) -> list[str]:
+        return [f"{symbol}{mode}" + (f"^{k}" if k > 1 else "")] if k else []
+
+    if not (a and b):
+        return " ".join(power("x", a) + power("p", b))
+    # McCoy's formula: W(x^a p^b) = 2^−a Σ_r C(a, r) x^r p^b x^(a−r).
+    orderings, count = [], 1
+    for r in range(a, -1, -1):
+        orderings.append(
+            " ".join([str(count)] * (count > 1) + power("x", r) + power("p", b) + power("x", a - r))
+        )
+        count = count * r // (a - r + 1)
+    return f"({' + '.join(orderings)})/{2**a}"
+
+
+def _check_length(texts: Mapping[str, str], limits: Limits) -> None:
+    """Refuse, without parsing it, text that is too long even before its brackets are expanded."""
+    if len(texts) > limits.observables:
+        raise LimitError(
+            f"got {len(texts):,} observables; the limit is {limits.observables:,}", "observables"
+        )
+    if (length := sum(map(len, texts.values()))) > (most := _CHARACTERS_PER_TERM * limits.terms):
+        raise LimitError(f"the text has {length:,} characters; the limit is {most:,}", "observables")
+    written = sum(len(_TERM_BREAK.findall(text)) - text.count("j)") for text in texts.values())
+    if written > limits.terms:
+        raise LimitError(f"the text has over {written:,} terms; the limit is {limits.terms:,}", "observables")
+
+
+def _hermitian(name: str, polynomial: Polynomial) -> Observable:
+    if not all(map(cmath.isfinite, polynomial.terms.values())):
+        raise InputError("a coefficient overflows")
+    scales: dict[tuple[tuple[int, int], ...], float] = {}
+    if complex_terms := {m: c for m, c in polynomial.terms.items() if c.imag}:
+        # Rounding in a product of ladder operators is relative to the other terms of the same shape.
+        for monomial, coefficient in polynomial.terms.items():
+            shape = pattern(monomial)
+            scales[shape] = max(scales.get(shape, 0.0), abs(coefficient))
+    real = {monomial: c.real for monomial, c in polynomial.terms.items() if c.real}
+    if any(abs(c.imag) > _IMAGINARY_TOLERANCE * scales[pattern(m)] for m, c in complex_terms.items()):
+        raise InputError(f"the observable is not Hermitian; its Hermitian part is {format_terms(real)}")
+    return Observable(name, real.pop((), 0.0), real)
+
+
+def pattern(monomial: Monomial) -> tuple[tuple[int, int], ...]:
+    """The degree on each mode. Rotating a mode mixes only monomials of one pattern."""
+    return tuple((mode, a + b) for mode, a, b in monomial)

@@ -1,0 +1,135 @@
+"""Weyl monomials under rotation, and so as sums of strings that homodyne settings can measure.
+
+(x cos θ + p sin θ)^k = Σ_b C(k, b) cos^(k−b)θ sin^bθ W(x^(k−b) p^b)
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
+from itertools import combinations
+from math import comb, pi
+from typing import TypeVar
+
+import numpy as np
+
+from quadmeter.arrays import Floats, Ints
+from quadmeter.errors import LimitError
+from quadmeter.operators.observable import Observable
+from quadmeter.operators.polynomial import Factor, Monomial
+from quadmeter.operators.strings import Reading, Strings, Terms
+
+_MAX_STRINGS = 400_000
+_Piece = TypeVar("_Piece", Factor, Reading)
+
+
+def weyl_terms(observables: Sequence[Observable], modes: Ints) -> Terms:
+    """The terms as they stand, x and p of a mode side by side: right for moments, not for measuring."""
+    place = {int(mode): index for index, mode in enumerate(modes)}
+    return _terms(
+        observables, modes, [{weyl_string(m, place): c for m, c in o.terms.items()} for o in observables]
+    )
+
+
+def weyl_string(monomial: Monomial, place: dict[int, int]) -> tuple[Reading, ...]:
+    return tuple((place[m], angle, k) for m, a, b in monomial for angle, k in ((0.0, a), (pi / 2, b)) if k)
+
+
+def measurable_terms(observables: Sequence[Observable], modes: Ints) -> Terms:
+    """The observables as strings with one angle per mode.
+
+    A mode that mixes x and p up to degree k gets an even grid of at least k + 1 angles, x and p among them.
+    """
+    if all(observable.mixed_term is None for observable in observables):
+        return weyl_terms(observables, modes)
+    place = {int(mode): index for index, mode in enumerate(modes)}
+    grids: dict[int, int] = defaultdict(lambda: 2)
+    for mode, a, b in {factor for o in observables for monomial in o.terms for factor in monomial}:
+        if a and b:
+            grids[mode] = max(grids[mode], (a + b + 2) // 2 * 2)
+
+    def readings(factor: Factor) -> list[tuple[Reading, float]]:
+        mode, a, b = factor
+        return [((place[mode], angle, a + b), weight) for angle, weight in _on_grid(a, b, grids[mode])]
+
+    return _terms(observables, modes, [_substitute(observable, readings) for observable in observables])
+
+
+def dephased(observable: Observable, jitter: float) -> Observable:
+    """What is measured in place of the observable when every angle has a normal error of this size."""
+
+    def blurred(factor: Factor) -> list[tuple[Factor, float]]:
+        mode, a, b = factor
+        return [((mode, a + b - j, j), weight) for j, weight in enumerate(_dephasing(a, b, jitter)) if weight]
+
+    return Observable(observable.name, observable.constant, _substitute(observable, blurred))
+
+
+def _terms(
+    observables: Sequence[Observable], modes: Ints, sums: list[dict[tuple[Reading, ...], float]]
+) -> Terms:
+    return Terms(
+        Strings.of([string for terms in sums for string in terms]),
+        np.array([coefficient for terms in sums for coefficient in terms.values()], np.float64),
+        np.repeat(np.arange(len(sums)), [len(terms) for terms in sums]),
+        np.array([observable.constant for observable in observables], np.float64),
+        len(modes),
+    )
+
+
+def _substitute(
+    observable: Observable, image: Callable[[Factor], list[tuple[_Piece, float]]]
+) -> dict[tuple[_Piece, ...], float]:
+    """Replace every factor by a sum, multiply out, and merge like terms."""
+    total: dict[tuple[_Piece, ...], float] = defaultdict(float)
+    size: dict[tuple[_Piece, ...], float] = defaultdict(float)
+    written = 0
+    for monomial, coefficient in observable.terms.items():
+        products: list[tuple[tuple[_Piece, ...], float]] = [((), coefficient)]
+        for factor in monomial:
+            products = [
+                ((*done, piece), c * weight) for done, c in products for piece, weight in image(factor)
+            ]
+        if (written := written + len(products)) > _MAX_STRINGS:
+            raise LimitError(f"rotated quadratures give more than {_MAX_STRINGS:,} terms", "observables")
+        for key, value in products:
+            total[key] += value
+            size[key] += abs(value)
+    return {key: value for key, value in total.items() if abs(value) > 1e-13 * size[key]}
+
+
+@cache
+def _on_grid(a: int, b: int, size: int) -> tuple[tuple[float, float], ...]:
+    """(angle, weight) pairs with W(x^a p^b) = Σ weight × (x cos θ + p sin θ)^(a+b), of least Σ|weight|."""
+    if not (a and b):
+        return ((pi / 2 if b else 0.0, 1.0),)
+    degree = a + b
+    angles = pi * (np.arange(size) / size)
+    j = np.arange(degree + 1)[:, None]
+    powers = np.cos(angles) ** (degree - j) * np.sin(angles) ** j
+    subsets = np.array(list(combinations(range(size), degree + 1)))
+    weights = np.linalg.solve(powers[:, subsets].transpose(1, 0, 2), (j == b) / comb(degree, b))[..., 0]
+    best = np.argmin(np.round(np.abs(weights).sum(axis=1), 9))
+    return tuple(
+        (float(angle), float(weight))
+        for angle, weight in zip(angles[subsets[best]], weights[best], strict=True)
+        if abs(weight) > 1e-11
+    )
+
+
+@lru_cache(maxsize=1024)
+def _dephasing(a: int, b: int, jitter: float) -> Floats:
+    """Coefficients of W(x^(a+b−j) p^j) in W(x^a p^b) averaged over a normal rotation.
+
+    The rotated monomial is a trigonometric polynomial of degree a + b, so a finite sum over angles is exact.
+    """
+    orders = np.arange(-(a + b), a + b + 1)
+    turns = 2 * pi * orders / len(orders)
+    weights = np.cos(np.outer(turns, orders)) @ np.exp(-0.5 * (orders * jitter) ** 2) / len(orders)
+    average = np.zeros(a + b + 1)
+    for turn, weight in zip(turns, weights, strict=True):
+        rotated = np.ones(1)
+        for line in [(np.cos(turn), np.sin(turn))] * a + [(-np.sin(turn), np.cos(turn))] * b:
+            rotated = np.convolve(rotated, line)
+        average += weight * rotated
+    average[1 - b % 2 :: 2] = 0.0  # odd in the rotation
+    return average

@@ -1,0 +1,103 @@
+"""Settings that cover many strings at once."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from quadmeter.arrays import Bools, Floats, Ints, kernel
+from quadmeter.errors import LimitError
+from quadmeter.operators.strings import Strings, Terms
+from quadmeter.planning.plan import check_setting_count, most_settings
+
+_MAX_COMPARISONS = 400_000_000
+
+
+def overlapping_groups(terms: Terms, importance: Floats) -> Floats:
+    """Settings that cover every term with an importance above 0, each as many more terms as it can.
+
+    The most important term that is not yet covered starts a group. Every other term joins if it fits:
+    first the less important ones, in order, and then the more important ones.
+    """
+    order = np.argsort(-importance, kind="stable")
+    strings = terms.strings.take(order)
+    affordable = _MAX_COMPARISONS // max(len(terms), 1)
+    most = min(affordable, most_settings(terms))
+    settings = _groups(strings.modes, strings.angles, importance[order] > 0, terms.mode_count, most + 1)
+    check_setting_count(len(settings), terms)
+    if len(settings) > affordable:
+        raise LimitError(
+            f"{len(terms):,} terms in over {affordable:,} groups is past the limit", "observables"
+        )
+    return settings
+
+
+def coverage(strings: Strings, settings: Floats) -> csr_array:
+    """1 where a setting covers a string, (settings, strings)."""
+    indptr, indices = _coverage(strings.modes, strings.angles, np.ascontiguousarray(settings))
+    return csr_array((np.ones(len(indices)), indices, indptr), (len(settings), len(strings)))
+
+
+def greedy_cover(cover: csr_array, importance: Floats, most: int) -> Ints:
+    """At most `most` rows of `cover`, each the one that adds the most importance to those before it."""
+    left = importance.copy()
+    chosen: list[int] = []
+    while len(chosen) < most and (gains := cover @ left).max(initial=0) > 0:
+        chosen.append(best := int(gains.argmax()))
+        left[cover.indices[cover.indptr[best] : cover.indptr[best + 1]]] = 0
+    return np.array(chosen, np.int64)
+
+
+@kernel
+def covered(modes: Ints, angles: Floats, setting: Floats) -> Ints:
+    """The strings that one setting covers."""
+    found, count = np.empty(len(modes), np.int64), 0
+    for j in range(len(modes)):
+        if _fits(modes, angles, j, setting):
+            found[count] = j
+            count += 1
+    return found[:count]
+
+
+@kernel
+def _fits(modes: Ints, angles: Floats, j: int, setting: Floats) -> bool:
+    """Whether string j agrees with a setting in which NaN marks the modes that are still free."""
+    for f in range(modes.shape[1]):
+        if modes[j, f] < 0:
+            break
+        angle = setting[modes[j, f]]
+        if angle != angles[j, f] and not np.isnan(angle):
+            return False
+    return True
+
+
+@kernel
+def _coverage(modes: Ints, angles: Floats, settings: Floats) -> tuple[Ints, Ints]:
+    indptr, indices = np.zeros(len(settings) + 1, np.int64), [0][:0]
+    for s in range(len(settings)):
+        for j in covered(modes, angles, settings[s]):
+            indices.append(j)
+        indptr[s + 1] = len(indices)
+    return indptr, np.array(indices)
+
+
+@kernel
+def _groups(modes: Ints, angles: Floats, wanted: Bools, mode_count: int, most: int) -> Floats:
+    count = len(modes)
+    settings = np.empty((min(count, most), mode_count))
+    found = 0
+    for seed in range(count):
+        if not wanted[seed] or found == most:
+            continue
+        setting = settings[found]
+        setting[:] = np.nan
+        for step in range(count):
+            j = seed + step - count * (seed + step >= count)
+            if _fits(modes, angles, j, setting):
+                wanted[j] = False
+                for f in range(modes.shape[1]):
+                    if modes[j, f] >= 0:
+                        setting[modes[j, f]] = angles[j, f]
+        for mode in range(mode_count):
+            if np.isnan(setting[mode]):
+                setting[mode] = 0.0
+        found += 1
+    return settings[:found].copy()

@@ -1,0 +1,102 @@
+"""From shares of the shots to whole shots, however few there are."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from quadmeter.arrays import Floats, Ints
+from quadmeter.planning.grouping import greedy_cover, overlapping_groups
+from quadmeter.planning.optimal.balance import affordable_steps, balance, whole_shots
+from quadmeter.planning.optimal.splits import Correlated, Proportional
+from quadmeter.planning.plan import Plan
+
+_WORK = 1e8
+_INSURANCE = 0.02
+_INSURED_SHOTS = 30
+_FEW = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Allocator:
+    """Settings with their ideal shares. `expected` is the prior's mean of each string."""
+
+    split: Correlated | Proportional
+    shares: Floats
+    expected: Floats
+    worst: bool
+
+    @property
+    def fewest_shots(self) -> int:
+        return len(self._smallest_cover)
+
+    def plan(self, shots: int) -> Plan:
+        least = fewest_per_setting(shots, len(self.shares))
+        split, shares = self._settings_for(shots, least)
+        if split is not self.split or shares.min() * shots < least:
+            shares = balance(
+                split, shares, self.worst, affordable_steps(split, _WORK, 20), least / shots
+            ).shares
+        counts = whole_shots(shares, shots, least)
+        omitted = split.terms.coefficients * (split.cover.sum(axis=0) == 0)
+        weights = split.weights(counts / shots)
+        return Plan(
+            split.terms,
+            split.settings,
+            counts,
+            weights,
+            expected=self.expected,
+            omitted=omitted if omitted.any() else None,
+        )
+
+    def _settings_for(self, shots: int, least: int) -> tuple[Correlated | Proportional, Floats]:
+        """The settings that earn their shots, and the fewest others that cover what those leave."""
+        if shots < self.fewest_shots:
+            pool = self.split.at(np.vstack([self.split.settings, self._smallest_cover]))
+            return pool.at(pool.settings[greedy_cover(pool.cover, self._importance, shots)]), np.ones(shots)
+        threshold = least / 2
+        while (
+            len(rows := np.flatnonzero(self.shares * shots >= threshold)) < len(self.shares)
+            or len(rows) > shots
+        ):
+            if not len(rows):
+                return self.split.at(self._smallest_cover), np.ones(self.fewest_shots)
+            others = self._cover_of_the_rest(rows)
+            if (len(rows) + len(others)) * _FEW * least <= shots:
+                settings = np.vstack([self.split.settings[rows], others])
+                return self.split.at(settings), np.append(
+                    self.shares[rows], np.full(len(others), least / shots)
+                )
+            threshold *= 1.5
+        return self.split, self.shares
+
+    @cached_property
+    def _importance(self) -> Floats:
+        """Each term's mean square under the prior, as a share of its observable's."""
+        terms = self.split.terms
+        squares = terms.coefficients**2 * (self.split.spreads**2 + self.expected**2)
+        return np.maximum(squares / np.maximum(terms.total(squares), 1e-300)[terms.owners], 1e-200)
+
+    @cached_property
+    def _smallest_cover(self) -> Floats:
+        return self._cover_of_the_rest(np.zeros(0, np.int64))
+
+    def _cover_of_the_rest(self, rows: Ints) -> Floats:
+        """Few settings that cover the terms which the settings `rows` do not."""
+        split = self.split
+        left = split.cover[rows].sum(axis=0) == 0
+        if not left.any():
+            return split.settings[:0]
+        # Long strings fit in fewest places, so they go first.
+        lengths = (split.terms.strings.modes >= 0).sum(axis=1)
+        groups = overlapping_groups(
+            split.terms, np.where(left, lengths + self._importance, -1 / self._importance)
+        )
+        pool = split.at(np.vstack([split.settings, groups]))
+        chosen = greedy_cover(pool.cover, left.astype(np.float64), len(groups) + 1)
+        return pool.settings[chosen] if len(chosen) <= len(groups) else groups
+
+
+def fewest_per_setting(shots: int, settings: int) -> int:
+    """Under a wrong prior a quiet setting may be the loudest, so each gets enough shots to show its variance."""
+    return int(np.clip(_INSURANCE * shots / settings, 2 if shots >= 10 * settings else 1, _INSURED_SHOTS))

@@ -1,0 +1,80 @@
+"""Putting the `optimal` design together, as exactly as the size of the problem allows."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from quadmeter.arrays import Floats
+from quadmeter.errors import LimitError
+from quadmeter.operators.strings import Strings, Terms
+from quadmeter.planning.grouping import overlapping_groups
+from quadmeter.planning.optimal.allocation import Allocator
+from quadmeter.planning.optimal.angles import FreeAngles
+from quadmeter.planning.optimal.balance import balance, cost_of
+from quadmeter.planning.optimal.search import grow
+from quadmeter.planning.optimal.splits import (
+    Correlated,
+    Proportional,
+    correlation_matrix,
+    standard_deviations,
+)
+from quadmeter.planning.plan import Plan, setting_variances
+from quadmeter.states.protocol import Moments
+
+_MAX_DENSE_TERMS = 2000
+_WORTH_FREE_ANGLES = 0.99
+
+
+class Optimal:
+    """Settings on the terms' own angles and, where they were asked for and do better, on free ones."""
+
+    def __init__(
+        self, terms: Terms, moments: Callable[[Strings], Moments], worst: bool, free: FreeAngles | None
+    ):
+        self._moments, self._worst, self._free = moments, worst, free
+        prior = moments(terms.strings)
+        self._allocator = Allocator(*_settings(terms, prior, worst), prior.means, worst)
+        self._plan = lru_cache(maxsize=4)(self._best_plan)
+
+    @property
+    def fewest_shots(self) -> int:
+        return self._allocator.fewest_shots
+
+    def plan(self, shots: int, rng: np.random.Generator) -> Plan:
+        return self._plan(shots)
+
+    def _best_plan(self, shots: int) -> Plan:
+        plan = self._allocator.plan(shots)
+        with suppress(LimitError, np.linalg.LinAlgError):
+            if self._free is not None and (free := self._free.plan(shots)) is not None:
+                if plan.omitted is not None or self._cost(free) < _WORTH_FREE_ANGLES * self._cost(plan):
+                    return free
+        return plan
+
+    def _cost(self, plan: Plan) -> float:
+        return cost_of(plan.variance(self._moments(plan.terms.strings)), self._worst)
+
+
+def _settings(terms: Terms, prior: Moments, worst: bool) -> tuple[Correlated | Proportional, Floats]:
+    spreads = standard_deviations(prior)
+    sizes = np.maximum(np.abs(terms.coefficients) * spreads, 1e-150)
+    groups = overlapping_groups(terms, sizes / terms.total(sizes)[terms.owners])
+    even = np.ones(len(groups))
+    if len(terms) <= _MAX_DENSE_TERMS:
+        with suppress(LimitError, np.linalg.LinAlgError):
+            return grow(
+                Correlated(terms, spreads, groups, correlation_matrix(terms, prior, spreads)), even, worst
+            )
+
+    split, shares = grow(Proportional(terms, spreads, groups), even, worst)
+    with suppress(LimitError):
+        weights = split.weights(shares)
+        scale = 1 / np.maximum(split.solve(shares)[0], 1e-300)
+        uncorrelated = weights**2 @ (spreads**2 * scale[terms.owners])
+        excess = setting_variances(terms, weights, prior) @ scale / np.maximum(uncorrelated, 1e-300)
+        split = replace(split, excess=np.maximum(excess, 1e-12))
+        shares = balance(split, shares, worst, steps=8).shares
+    return split, shares

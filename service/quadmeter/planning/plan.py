@@ -1,0 +1,173 @@
+"""Plans: which settings to measure, how often, and what each shot is worth."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from quadmeter.arrays import Floats, Ints
+from quadmeter.errors import LimitError
+from quadmeter.operators.strings import Terms
+from quadmeter.states.protocol import Moments
+
+_BLOCK_OUTCOMES = 2**23
+_BLOCK_SHOTS_PER_SETTING = 16
+_MAX_TABLE = 30_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Consecutive shots: `counts[r]` of them at `settings[r]`, which count toward row `rows[r]` of a plan."""
+
+    rows: Ints
+    settings: Floats
+    counts: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Fixed shot counts. A shot at `settings[s]` is worth f_s = Σ_j weights[s, j] × string j.
+
+    The estimate is the constant plus Σ_s shares[s] × (mean of f_s), for each observable over its own terms.
+    """
+
+    terms: Terms
+    settings: Floats
+    counts: Ints
+    weights: csr_array
+    expected: Floats | None = field(default=None, kw_only=True)
+    """The prior's mean of each string. It stands in for the sample mean where a setting has one shot."""
+    omitted: Floats | None = field(default=None, kw_only=True)
+    """The coefficients of the terms that no setting measures, if there are any."""
+
+    @cached_property
+    def shots(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def shares(self) -> Floats:
+        return np.ones(len(self.counts))
+
+    @cached_property
+    def weight_rows(self) -> tuple[Ints, Ints]:
+        """`indptr` and `indices` of the weights, in the one integer type that the kernels are compiled for."""
+        return self.weights.indptr.astype(np.int64), self.weights.indices.astype(np.int64)
+
+    def variance(self, moments: Moments) -> Floats:
+        """The exact variance of each observable's estimate, on a state with these moments."""
+        return (1 / self.counts) @ self.setting_variances(moments)
+
+    def variance_bound(self, sizes: Floats) -> Floats:
+        """A bound on that variance for every state on which |string j| ≤ sizes[j]."""
+        return (1 / self.counts) @ self.setting_sums(sizes, absolute=True) ** 2
+
+    def setting_sums(self, per_term: Floats, absolute: bool = False) -> Floats:
+        """Σ_j weights[s, j] × per_term[j], (settings, observables)."""
+        indptr, indices = self.weight_rows
+        shape = (len(indptr) - 1, len(self.terms.constants))
+        cells = np.repeat(np.arange(shape[0]) * shape[1], np.diff(indptr)) + self.terms.owners[indices]
+        parts = (np.abs(self.weights.data) if absolute else self.weights.data) * per_term[indices]
+        return np.bincount(cells, parts, shape[0] * shape[1]).astype(np.float64).reshape(shape)
+
+    def setting_variances(self, moments: Moments) -> Floats:
+        return setting_variances(self.terms, self.weights, moments)
+
+    @cached_property
+    def block_count(self) -> int:
+        """The shots come in blocks, each with its share of every setting, so that any first few estimate."""
+        size = max(
+            _BLOCK_OUTCOMES // max(self.terms.mode_count, 8), _BLOCK_SHOTS_PER_SETTING * len(self.counts)
+        )
+        return -(-self.shots // size)
+
+    def block_counts(self, block: int) -> Ints:
+        whole, rest = np.divmod(self.counts, self.block_count)
+        return whole + (-block * rest // self.block_count) - (-(block + 1) * rest // self.block_count)
+
+    def runs(self, block: int, most: int, rng: np.random.Generator) -> Iterator[Runs]:
+        """The shots of a block, at most `most` at a time."""
+        counts = self.block_counts(block)
+        rows = np.flatnonzero(counts)
+        ends = np.cumsum(counts[rows])
+        for start in range(0, int(counts.sum()), most):
+            first, last = np.searchsorted(ends, [start + 1, start + most])
+            part = rows[first : last + 1]
+            taken = np.diff(np.minimum(ends[first : last + 1], start + most), prepend=start)
+            yield Runs(part, self.settings[part], taken)
+
+
+@dataclass(frozen=True, eq=False)
+class RandomPlan(Plan):
+    """Every shot draws its setting from `probabilities`; `counts` is how those draws fell."""
+
+    probabilities: Floats
+
+    @property
+    def shares(self) -> Floats:
+        return self.counts / self.shots
+
+    @property
+    def rarest(self) -> float:
+        """How many shots are expected to cover the term that is covered least."""
+        return self.shots * float((self.terms.coefficients[self.weights.indices] / self.weights.data).min())
+
+    def variance(self, moments: Moments) -> Floats:
+        means = self.setting_sums(moments.means)
+        between = (means - self.probabilities @ means) ** 2
+        return self.probabilities @ (self.setting_variances(moments) + between) / self.shots
+
+    def variance_bound(self, sizes: Floats) -> Floats:
+        return self.probabilities @ self.setting_sums(sizes, absolute=True) ** 2 / self.shots
+
+
+class Design(Protocol):
+    """The part of planning that does not depend on the number of shots."""
+
+    @property
+    def fewest_shots(self) -> int:
+        """The least that measures every term."""
+        ...
+
+    def plan(self, shots: int, rng: np.random.Generator) -> Plan: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """A design that draws each shot's setting from a list."""
+
+    terms: Terms
+    settings: Floats
+    probabilities: Floats
+    weights: csr_array
+    fewest_shots = 1
+
+    def plan(self, shots: int, rng: np.random.Generator) -> RandomPlan:
+        counts = rng.multinomial(shots, self.probabilities)
+        return RandomPlan(self.terms, self.settings, counts, self.weights, self.probabilities)
+
+
+def setting_variances(terms: Terms, weights: csr_array, moments: Moments) -> Floats:
+    """Var f_s, (settings, observables)."""
+    settings, observables = weights.shape[0], len(terms.constants)
+    if observables > 1:
+        entries = weights.tocoo()
+        rows = entries.row * observables + terms.owners[entries.col]
+        weights = csr_array((entries.data, (rows, entries.col)), (settings * observables, len(terms)))
+    return moments.variances(weights).reshape(settings, observables)
+
+
+def most_settings(terms: Terms) -> int:
+    """How many settings fit in memory, each with its angles and its tally of every observable."""
+    return _MAX_TABLE // (terms.mode_count + 24 * len(terms.constants))
+
+
+def check_setting_count(count: int, terms: Terms) -> None:
+    if count > most_settings(terms):
+        raise LimitError(
+            f"the plan needs more than {most_settings(terms):,} settings, the limit for {terms.mode_count:,} modes "
+            f"and {len(terms.constants):,} observables: split the request, or use another strategy",
+            "strategy",
+        )

@@ -1,0 +1,149 @@
+"""Classical shadows: on each mode, a fair draw between x and p, or among the angles that the mode needs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from quadmeter.arrays import Floats, Ints, kernel, unique_rows
+from quadmeter.errors import LimitError
+from quadmeter.operators.strings import Terms
+from quadmeter.planning.plan import RandomPlan, Runs, most_settings
+from quadmeter.states.protocol import Moments
+
+_MAX_PAIRED_TERMS = 20_000
+_MAX_LISTED = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class ShadowPlan(RandomPlan):
+    """`weights` has one row, α_j / χ_j, and a shot counts those strings that its setting covers.
+
+    The settings that were drawn are listed if they fit in memory. Otherwise there is one row of NaN, and
+    each block draws its own.
+    """
+
+    choices: Floats
+    """Each mode's angles, (modes, most choices), padded with NaN."""
+
+    @property
+    def listed(self) -> bool:
+        return not np.isnan(self.settings).any()
+
+    @cached_property
+    def choice_counts(self) -> Ints:
+        return _choice_counts(self.choices)
+
+    def runs(self, block: int, most: int, rng: np.random.Generator) -> Iterator[Runs]:
+        for runs in super().runs(block, most, rng):
+            if self.listed:
+                yield runs
+            else:
+                shots = int(runs.counts.sum())
+                drawn = rng.integers(self.choice_counts, size=(shots, len(self.choices)))
+                settings = self.choices[np.arange(len(self.choices)), drawn]
+                yield Runs(np.zeros(shots, np.int64), settings, np.ones(shots, np.int64))
+
+    def variance(self, moments: Moments) -> Floats:
+        """Σ_ij α_i α_j [g_ij Cov(Q_i, Q_j) + (g_ij − 1) ⟨Q_i⟩⟨Q_j⟩] ÷ shots."""
+        terms = self.terms
+        if len(terms) > _MAX_PAIRED_TERMS:
+            raise LimitError(
+                f"shadow predicts for at most {_MAX_PAIRED_TERMS:,} terms, not {len(terms):,}", "strategy"
+            )
+        alpha, parts = terms.coefficients, terms.coefficients * moments.means
+        sums = np.zeros(len(terms))
+        for rows, overlaps in self._overlaps():
+            others = terms.owners[rows, None] == terms.owners
+            sums[rows] = alpha[rows] * ((overlaps * moments.covariance(rows)) @ alpha)
+            sums[rows] += parts[rows] * ((overlaps - others) @ parts)
+        return np.maximum(terms.total(sums), 0.0) / self.shots
+
+    def variance_bound(self, sizes: Floats) -> Floats:
+        """Σ_s K(s) M_s² = Σ_ij g_ij m_i m_j for m = |α| × size, or past the pair limit its Minkowski bound."""
+        terms = self.terms
+        parts = np.abs(terms.coefficients) * sizes
+        if len(terms) > _MAX_PAIRED_TERMS:
+            return terms.total(parts * np.sqrt(_rarity(terms, self.choices))) ** 2 / self.shots
+        sums = np.concatenate([overlaps @ parts for _, overlaps in self._overlaps()])
+        return terms.total(parts * sums) / self.shots
+
+    def _overlaps(self) -> Iterator[tuple[Ints, Floats]]:
+        """Rows of g_ij = P(i and j are covered) ÷ (χ_i χ_j), and 0 between different observables."""
+        terms, strings = self.terms, self.terms.strings
+        for rows in np.array_split(np.arange(len(terms)), 1 + len(terms) ** 2 // 2**21):
+            yield rows, _overlaps(strings.modes, strings.angles, terms.owners, self.choice_counts, rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Shadow:
+    terms: Terms
+    choices: Floats
+    fewest_shots = 1
+
+    def plan(self, shots: int, rng: np.random.Generator) -> ShadowPlan:
+        options = _choice_counts(self.choices)
+        if min(np.log(shots), np.log(options).sum()) <= np.log(min(_MAX_LISTED, most_settings(self.terms))):
+            settings, counts = self._draw(shots, options, rng)
+        else:
+            settings, counts = np.full((1, len(options)), np.nan), np.array([shots])
+        weights = csr_array((self.terms.coefficients * _rarity(self.terms, self.choices))[None, :])
+        return ShadowPlan(self.terms, settings, counts, weights, counts / shots, self.choices)
+
+    def _draw(self, shots: int, options: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        """Split the shots mode by mode, so that only settings that occur are ever written down."""
+        counts = np.array([shots])
+        splits = []
+        for size in options:
+            split = rng.multinomial(counts, np.full(size, 1 / size))
+            parents, picks = np.nonzero(split)
+            counts = split[parents, picks]
+            splits.append((parents.astype(np.int32), picks.astype(np.int8)))
+        settings = np.empty((len(counts), len(options)))
+        rows = np.arange(len(counts))
+        for mode, (parents, picks) in reversed(list(enumerate(splits))):
+            settings[:, mode] = self.choices[mode, picks[rows]]
+            rows = parents[rows]
+        return settings, counts
+
+
+def design(terms: Terms) -> Shadow:
+    used, every = terms.strings.quadratures, np.arange(terms.mode_count)
+    modes = np.concatenate([used.modes, every, every])
+    angles = np.concatenate([used.angles, np.zeros(len(every)), np.full(len(every), np.pi / 2)])
+    pairs, _ = unique_rows(np.column_stack([modes, angles]))
+    options = np.bincount(pairs[:, 0].astype(np.int64))
+    choices = np.full((len(options), options.max()), np.nan)
+    choices[np.arange(options.max()) < options[:, None]] = pairs[:, 1]
+    return Shadow(terms, choices)
+
+
+def _choice_counts(choices: Floats) -> Ints:
+    return (~np.isnan(choices)).sum(axis=1)
+
+
+def _rarity(terms: Terms, choices: Floats) -> Floats:
+    """1 / χ_j."""
+    return np.append(_choice_counts(choices), 1.0)[terms.strings.modes].prod(axis=1)
+
+
+@kernel
+def _overlaps(modes: Ints, angles: Floats, owners: Ints, options: Ints, rows: Ints) -> Floats:
+    result = np.zeros((len(rows), len(modes)))
+    setting = np.empty(len(options) + 1)  # the last entry is for padding
+    for r, i in enumerate(rows):
+        setting[:] = np.nan
+        for f in range(modes.shape[1]):
+            setting[modes[i, f]] = angles[i, f]
+        setting[-1] = np.nan
+        for j in range(len(modes)):
+            if owners[j] == owners[i]:
+                overlap = 1.0
+                for f in range(modes.shape[1]):
+                    angle = setting[modes[j, f]]
+                    if not np.isnan(angle):
+                        overlap *= options[modes[j, f]] * (angle == angles[j, f])
+                result[r, j] = overlap
+    return result

@@ -1,0 +1,88 @@
+"""From what is to be measured to a design, by the name of a strategy. Designs are kept for reuse."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from quadmeter.arrays import Ints
+from quadmeter.errors import LimitError
+from quadmeter.operators.observable import Observable
+from quadmeter.operators.rotation import measurable_terms
+from quadmeter.operators.strings import Strings, Terms
+from quadmeter.planning import importance, ogm, shadow
+from quadmeter.planning.optimal.angles import optimise_angles
+from quadmeter.planning.optimal.design import Optimal
+from quadmeter.planning.plan import Design
+from quadmeter.states.protocol import Blur, Moments, State
+
+_PRIOR_FREE: dict[str, Callable[[Terms], Design]] = {
+    "ogm": ogm.design,
+    "shadow": shadow.design,
+    "importance": importance.design,
+}
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What is to be measured, and how it may be."""
+
+    observables: tuple[Observable, ...]
+    strategy: str
+    free_angles: bool = False
+    worst: bool = False
+    """Whether to plan for the largest variance among the observables, rather than for each alike."""
+
+    @cached_property
+    def modes(self) -> Ints:
+        """The modes to measure. Plans, priors and shots number them from 0 in this order."""
+        return np.array(sorted(frozenset().union(*(o.modes for o in self.observables))), np.int64)
+
+    @property
+    def uses_prior(self) -> bool:
+        return self.strategy not in _PRIOR_FREE
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """A state as the detector will see it."""
+
+    state: State
+    blur: Blur
+
+    def moments(self, strings: Strings) -> Moments:
+        return self.state.moments(strings, self.blur)
+
+    def _key(self) -> tuple[object, ...]:
+        return (
+            self.state.fingerprint,
+            self.blur.gain.tobytes(),
+            self.blur.variance.tobytes(),
+            self.blur.corrected,
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Prior) and self._key() == other._key()
+
+
+def design(goal: Goal, prior: Prior) -> Design:
+    return _optimal(goal, prior) if goal.uses_prior else _prior_free(goal)
+
+
+@lru_cache(maxsize=8)
+def _prior_free(goal: Goal) -> Design:
+    return _PRIOR_FREE[goal.strategy](measurable_terms(goal.observables, goal.modes))
+
+
+@lru_cache(maxsize=8)
+def _optimal(goal: Goal, prior: Prior) -> Design:
+    terms, free = measurable_terms(goal.observables, goal.modes), None
+    if goal.free_angles:
+        with suppress(LimitError, np.linalg.LinAlgError):
+            free = optimise_angles(goal.observables, goal.modes, prior.moments, goal.worst)
+    return Optimal(terms, prior.moments, goal.worst, free)

@@ -1,0 +1,58 @@
+"""What planning and estimation ask of a state."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from quadmeter.arrays import Floats, Ints
+from quadmeter.operators.strings import Strings
+
+DEFAULT_WORK = 2e10
+"""Multiplications that the moments of one plan may take before a `LimitError`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Blur:
+    """A detector's response y = gain × q + N(0, variance), per mode, and whether readings undo it."""
+
+    gain: Floats
+    variance: Floats
+    corrected: bool
+
+
+class Moments(Protocol):
+    """First and second moments of the values that some strings take in a shot."""
+
+    @property
+    def means(self) -> Floats: ...
+
+    def covariance(self, rows: Ints) -> Floats:
+        """Covariances of the strings `rows` with all strings, (len(rows), strings)."""
+        ...
+
+    def variances(self, weights: csr_array) -> Floats:
+        """The variance of Σ_j weights[r, j] × string j, for each row r."""
+        ...
+
+
+class State(Protocol):
+    @property
+    def modes(self) -> int: ...
+
+    @property
+    def fingerprint(self) -> bytes:
+        """Equal for equal states, so that plans can be reused."""
+        ...
+
+    def reduced(self, modes: Ints) -> "State":
+        """The state of these modes alone, renumbered from 0."""
+        ...
+
+    def moments(self, strings: Strings, blur: Blur | None = None, work: float = DEFAULT_WORK) -> Moments: ...
+
+
+def string_variances(moments: Moments) -> Floats:
+    rows = np.arange(len(moments.means) + 1)
+    return moments.variances(csr_array((np.ones(len(rows) - 1), rows[:-1], rows), (len(rows) - 1,) * 2))
