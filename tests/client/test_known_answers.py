@@ -1,0 +1,37 @@
+import json
+
+import pytest
+
+from quadmeter_client import InvalidRequestError
+from tests.support.service import ROOT
+
+LINES = (ROOT / "tests/cases/known_answers.jsonl").read_text(encoding="utf-8").splitlines()
+CASES = {
+    case["name"]: case for case in map(json.loads, LINES) if case["needs"] in ("pure strings", "any angle")
+}
+
+# The file gives the cause of a refusal and not its wording.
+REFUSALS = {
+    "the same matrix as xpxp": ("state.cov", "uncertainty"),
+    "Blackbird include": ("state.source", "include"),
+    "a mode that the state lacks": ("observables", "mode 2"),
+    "not Hermitian": ("observables", "not Hermitian"),
+}
+
+
+@pytest.mark.parametrize("strategy", ["optimal", "ogm"])
+@pytest.mark.parametrize("name", [name for name in CASES if "mean" in CASES[name]])
+def test_the_value_converges_to_the_known_mean(client, name, strategy):
+    mean = CASES[name]["mean"]
+    result = client.estimate(**CASES[name]["request"], strategy=strategy, shots=1_000_000, seed=1)
+    assert abs(result.value - mean) <= 4.5 * result.std_error
+    assert result.std_error < 0.02 * max(abs(mean), 1)
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if "refused" in CASES[name]])
+def test_a_refusal_names_its_field_and_cause(client, name):
+    field, cause = REFUSALS[name]
+    with pytest.raises(InvalidRequestError, match=cause) as refusal:
+        client.estimate(**CASES[name]["request"])
+    assert refusal.value.status == 422
+    assert refusal.value.field.startswith(field)

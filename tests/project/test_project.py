@@ -1,0 +1,28 @@
+import math
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from quadmeter import __version__
+from tests.support.service import ROOT, environment
+
+
+def test_the_compose_file_fits_its_schema():
+    command = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec"]
+    run = subprocess.run([*command, ROOT / "docker-compose.yml"], capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout + run.stderr
+
+
+@pytest.mark.parametrize("file", ["pyproject.toml", "client/pyproject.toml"])
+def test_the_versions_agree(file):
+    assert tomllib.loads((ROOT / file).read_text(encoding="utf-8"))["project"]["version"] == __version__
+
+
+def test_the_example_of_make_run_finds_the_photon_number():
+    command = [sys.executable, ROOT / "examples/photon_number.py"]
+    output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, env=environment()).stdout
+    value, error = map(float, re.search(r"(\S+) \+/- (\S+)", output).groups())
+    assert abs(value - math.sinh(1) ** 2) < 6 * error < 0.03
