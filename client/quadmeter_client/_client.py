@@ -42,9 +42,7 @@ class Client:
         )
         self._shown_url = str(address.copy_with(userinfo=b""))
 
-    def estimate(
-        self, observables: Observables, state: StateLike | None = None, **options: Unpack[Options]
-    ) -> Result:
+    def estimate(self, observables: Observables, state: StateLike | None = None, **options: Unpack[Options]) -> Result:
         """Measure the observables on shared shots, and wait for the result.
 
         `observables` is one text or `Observable`, a list of them, or a dict of them by name. `state` comes
@@ -54,9 +52,7 @@ class Client:
         """
         return self._call("/v1/estimate", _RESULT, request_body(observables, state, options))
 
-    def plan(
-        self, observables: Observables, state: StateLike | None = None, **options: Unpack[Options]
-    ) -> Plan:
+    def plan(self, observables: Observables, state: StateLike | None = None, **options: Unpack[Options]) -> Plan:
         """Choose settings and predict the errors, measuring nothing. Takes the arguments of `estimate`."""
         return self._call("/v1/plans", _PLAN, request_body(observables, state, options))
 

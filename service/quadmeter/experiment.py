@@ -23,6 +23,7 @@ class Experiment:
     """Whether later rounds are planned for what the earlier ones found."""
     precision: float | None = None
     confidence: float = 0.95
+    block_shots: int | None = None
     simulated: State | None = None
     """The state that a simulator holds. It gives `exact` and the biases that shots cannot show, never a value."""
 

@@ -9,11 +9,12 @@ from quadmeter.arrays import Floats
 from quadmeter.errors import InputError, Notice
 from quadmeter.estimation.bounds import quadrature_bounds, string_sizes
 from quadmeter.estimation.detector import Marginals
+from quadmeter.estimation.rounds import Stage
 from quadmeter.experiment import Experiment
 from quadmeter.planning.plan import Plan
 from quadmeter.planning.strategies import Prior, design
 from quadmeter.report import omission_notice
-from quadmeter.schedule import Stage, detector_for
+from quadmeter.schedule import detector_for
 
 _TRIAL_SHOTS = 1_000_000
 
@@ -40,7 +41,7 @@ def forecast(experiment: Experiment) -> Forecast:
         return plan, np.sqrt(plan.variance(prior.moments(plan.terms.strings)))
 
     def needed(plan: Plan, errors: Floats) -> int:
-        ratio = min(errors.max() / (precision or 1.0), 1e100)
+        ratio = min(float(errors.max()) / (precision or 1.0), 1e100)
         return max(ceil(plan.shots * ratio**2 * (1 - 1e-12)), chosen.fewest_shots)
 
     plan, errors = planned(experiment.shots if precision is None else _TRIAL_SHOTS)
@@ -52,9 +53,7 @@ def forecast(experiment: Experiment) -> Forecast:
         while (wanted := needed(plan, errors)) > plan.shots and plan.shots < experiment.shots:
             plan, errors = planned(min(wanted, experiment.shots))
         if wanted > plan.shots:
-            message = (
-                f"A precision of {precision:g} takes {wanted:,} shots, and the budget is {plan.shots:,}."
-            )
+            message = f"A precision of {precision:g} takes {wanted:,} shots, and the budget is {plan.shots:,}."
             notices.append(Notice("precision_not_met", message + " Raise `shots`, or ask for less."))
     if plan.omitted is not None:
         notices.append(omission_notice(plan))
@@ -62,9 +61,7 @@ def forecast(experiment: Experiment) -> Forecast:
     # With no cutoff, B is about the largest outcome that this many shots of the prior will have.
     detector, used = detector_for(experiment, experiment.prior), plan.terms.strings.quadratures
     sigmas = np.sqrt(2 * np.log(2.0 * plan.shots * plan.terms.mode_count))
-    largest = float(
-        Marginals.of(experiment.prior, detector.blur).reach(sigmas, used.modes, used.angles).max()
-    )
+    largest = float(Marginals.of(experiment.prior, detector.blur).reach(sigmas, used.modes, used.angles).max())
     bounds = plan.variance_bound(string_sizes(plan, detector, largest))
     bound = float(quadrature_bounds(plan, detector, largest).max())
-    return Forecast(Stage(0, plan, detector), errors, bounds, bound, tuple(notices))
+    return Forecast(Stage(0, plan, detector, weight=1.0, free=0.0), errors, bounds, bound, tuple(notices))

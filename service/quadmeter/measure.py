@@ -16,11 +16,11 @@ from operator import add
 from threadpoolctl import threadpool_limits
 
 from quadmeter.backends.protocol import Sampler
-from quadmeter.estimation.rounds import Round
+from quadmeter.estimation.rounds import Round, Stage
 from quadmeter.estimation.tally import Tally, excerpt_quota, tally_shots
 from quadmeter.experiment import Experiment
 from quadmeter.report import Report, report
-from quadmeter.schedule import Stage, next_stage
+from quadmeter.schedule import next_stage
 
 _CHUNK_VALUES = 2**17
 
@@ -37,7 +37,7 @@ def measure(experiment: Experiment, sampler: Sampler, threads: int | None = None
         else:
             with ThreadPoolExecutor(threads or _cores()) as pool:
                 tally = reduce(add, pool.map(measure_one, range(stage.plan.block_count)))
-        rounds.append(Round(stage.plan, stage.detector, tally))
+        rounds.append(stage.measured(tally))
     return report(experiment, rounds)
 
 

@@ -59,16 +59,13 @@ def report(experiment: Experiment, rounds: Sequence[Round]) -> Report:
 
     bound = max(float(quadrature_bounds(r.plan, r.detector, evidence.largest).max()) for r in rounds)
     last = rounds[-1]
-    published, applies = np.array(
-        published_bounds(goal.observables, last.plan, last.detector, bound, goal.strategy)
-    ).T
+    published, applies = np.array(published_bounds(goal.observables, last.plan, last.detector, bound, goal.strategy)).T
     return Report(
         values=values,
         std_errors=evidence.std_errors,
         low=np.minimum(low, values) - rounding,
         high=np.maximum(high, values) + rounding,
-        variance_bounds=evidence.weights**2
-        @ [proven_bound(measured, evidence.largest) for measured in rounds],
+        variance_bounds=evidence.weights**2 @ [proven_bound(measured, evidence.largest) for measured in rounds],
         published_bounds=published / evidence.shots,
         published_apply=(applies > 0) & all(np.array_equal(r.tally.counts, r.plan.counts) for r in rounds),
         biases=sum((bias.shift for bias in shifts), np.zeros(len(values))),
@@ -106,9 +103,7 @@ def _rounding(evidence: Evidence) -> Floats:
     return np.finfo(float).eps * terms.total(np.abs(terms.coefficients) * sizes)
 
 
-def _notices(
-    experiment: Experiment, evidence: Evidence, shifts: list[Bias], rounding: Floats
-) -> Iterator[Notice]:
+def _notices(experiment: Experiment, evidence: Evidence, shifts: list[Bias], rounding: Floats) -> Iterator[Notice]:
     errors, names = evidence.std_errors, [observable.name for observable in experiment.goal.observables]
 
     def listed(which: Ints, figures: Floats) -> str:
@@ -119,28 +114,20 @@ def _notices(
         if bias.code == "unmeasured_terms":
             yield omission_notice(next(r.plan for r in evidence.rounds if r.plan.omitted is not None))
         elif (large := np.flatnonzero(np.abs(bias.shift) > errors / 2)).size:
-            message = (
-                f"{bias.cause.capitalize()} shifts the value of {listed(large, bias.shift)}. {bias.remedy}"
-            )
+            message = f"{bias.cause.capitalize()} shifts the value of {listed(large, bias.shift)}. {bias.remedy}"
             yield Notice(bias.code, message)
     if (large := np.flatnonzero(rounding > errors / 2)).size:
         remedy = "Large terms cancel: displace the state toward the origin, or lower the degree."
         yield Notice("rounding", f"Rounding may shift the value of {listed(large, rounding)}. {remedy}")
-    if (
-        experiment.precision is not None
-        and evidence.shots >= experiment.shots
-        and errors.max() > experiment.precision
-    ):
-        needed = evidence.shots * min(errors.max() / experiment.precision, 1e100) ** 2
+    if experiment.precision is not None and evidence.shots >= experiment.shots and errors.max() > experiment.precision:
+        needed = evidence.shots * min(float(errors.max()) / experiment.precision, 1e100) ** 2
         yield Notice(
             "precision_not_met",
             f"The budget of {evidence.shots:,} shots ran out at a standard error of {errors.max():.3g}, above the "
             f"{experiment.precision:g} asked for. That takes about {needed:.2g} shots.",
         )
     if evidence.shots < _FEW_SHOTS:
-        yield Notice(
-            "few_shots", f"Error bars from {evidence.shots} shots are rough. Give at least {_FEW_SHOTS}."
-        )
+        yield Notice("few_shots", f"Error bars from {evidence.shots} shots are rough. Give at least {_FEW_SHOTS}.")
     elif isinstance(evidence.rounds[0].plan, RandomPlan) and _never_measured(evidence):
         yield Notice(
             "rare_settings",

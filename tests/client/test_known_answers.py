@@ -6,9 +6,7 @@ from quadmeter_client import InvalidRequestError
 from tests.support.service import ROOT
 
 LINES = (ROOT / "tests/cases/known_answers.jsonl").read_text(encoding="utf-8").splitlines()
-CASES = {
-    case["name"]: case for case in map(json.loads, LINES) if case["needs"] in ("pure strings", "any angle")
-}
+CASES = {case["name"]: case for case in map(json.loads, LINES) if case["needs"] in ("pure strings", "any angle")}
 
 # The file gives the cause of a refusal and not its wording.
 REFUSALS = {

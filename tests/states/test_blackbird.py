@@ -60,9 +60,7 @@ def test_arithmetic_means_what_the_library_reads(text):
     assert_allclose(parse(body).gates[0].params[0] * 1000, [[expected]])
 
 
-@pytest.mark.parametrize(
-    "text", ["S2gate(1.0,0.0) | [0,1]", "S2gate(1)|0,1\r\n", "  S2gate( r = 1. ) | (0 , 1)"]
-)
+@pytest.mark.parametrize("text", ["S2gate(1.0,0.0) | [0,1]", "S2gate(1)|0,1\r\n", "  S2gate( r = 1. ) | (0 , 1)"])
 def test_spacing_does_not_matter(text):
     (gate,) = parse(text).gates
     assert (gate.op, gate.params, gate.modes) == ("S2gate", (1.0, 0.0), (0, 1))

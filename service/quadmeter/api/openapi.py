@@ -68,9 +68,7 @@ def install(app: FastAPI) -> None:
 
     @cache
     def document() -> dict[str, Any]:
-        _, schemas = models_json_schema(
-            [(Request, "validation"), (Problem, "validation")], ref_template=_REFERENCE
-        )
+        _, schemas = models_json_schema([(Request, "validation"), (Problem, "validation")], ref_template=_REFERENCE)
         whole = inferred()
         whole["components"]["schemas"].update(schemas["$defs"])
         return whole

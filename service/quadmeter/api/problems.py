@@ -68,7 +68,5 @@ def _problem(
     field: str | None = None,
     headers: Mapping[str, str] | None = None,
 ) -> Response:
-    problem = Problem(
-        title=_TITLES.get(status, "Error"), status=status, detail=detail, code=code, field=field
-    )
+    problem = Problem(title=_TITLES.get(status, "Error"), status=status, detail=detail, code=code, field=field)
     return Response(problem.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE)

@@ -90,9 +90,7 @@ class _Factor:
             lower = np.tril(cov).copy(order="C")
             _cholesky(lower)
         self.nbytes = lower.nbytes
-        self._lower = (
-            sparse.csr_array(lower) if np.count_nonzero(lower) < _SPARSE_SHARE * lower.size else lower
-        )
+        self._lower = sparse.csr_array(lower) if np.count_nonzero(lower) < _SPARSE_SHARE * lower.size else lower
 
     def times(self, normals: Floats) -> Floats:
         return self._lower @ normals

@@ -18,9 +18,7 @@ def estimate(
     request: Annotated[
         str, typer.Argument(metavar="REQUEST.json", help="The request's file, or - for standard input.")
     ],
-    url: Annotated[
-        str | None, typer.Option(help="Ask this service. By default, work in this process.")
-    ] = None,
+    url: Annotated[str | None, typer.Option(help="Ask this service. By default, work in this process.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")] = False,
 ) -> None:
     """Estimate the observables of a request."""

@@ -8,9 +8,7 @@ from quadmeter import __version__
 from quadmeter.cli.estimate import estimate
 from quadmeter.cli.serve import serve
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(estimate)
 app.command()(serve)
 

@@ -23,9 +23,7 @@ _MAX_JITTER = 1e3
 def check_magnitudes(goal: Goal, detector: Detector, states: Mapping[str, GaussianState]) -> None:
     """`states` holds the state and the prior, by the name of their field."""
     if detector.jitter > _MAX_JITTER:
-        raise InputError(
-            f"the jitter is in radians, and {detector.jitter:g} is too large", "noise.phase_jitter"
-        )
+        raise InputError(f"the jitter is in radians, and {detector.jitter:g} is too large", "noise.phase_jitter")
     if not len(goal.modes):
         return
     # The size of an outcome in decades, by what causes it.
@@ -36,9 +34,7 @@ def check_magnitudes(goal: Goal, detector: Detector, states: Mapping[str, Gaussi
     for field, state in states.items():
         spreads = np.sqrt(np.diag(state.cov))
         if (np.abs(state.mean) / _MAX_BRIGHTNESS > spreads).any():
-            message = (
-                f"a mean is over {_MAX_BRIGHTNESS:g} standard deviations, so rounding would hide its noise"
-            )
+            message = f"a mean is over {_MAX_BRIGHTNESS:g} standard deviations, so rounding would hide its noise"
             raise InputError(message, field)
         sizes[field] = log10(max(np.abs(state.mean).max(), spreads.max()))
     cause = max(sizes, key=sizes.__getitem__)
@@ -46,9 +42,7 @@ def check_magnitudes(goal: Goal, detector: Detector, states: Mapping[str, Gaussi
 
     reach = outcome
     if (cutoff := detector.cutoff) is not None:
-        reach = (
-            outcome + log10(cutoff.sigmas or 1) if cutoff.bound is None else log10(cutoff.bound.max()) + loss
-        )
+        reach = outcome + log10(cutoff.sigmas or 1) if cutoff.bound is None else log10(cutoff.bound.max()) + loss
     for observable in goal.observables:
         if not observable.terms:
             continue
@@ -66,7 +60,5 @@ def check_magnitudes(goal: Goal, detector: Detector, states: Mapping[str, Gaussi
 def _check(decades: float, what: str, field: str) -> None:
     if abs(decades) > _DECADES:
         fate = "overflow" if decades > 0 else "underflow"
-        message = (
-            f"{what} are near 1e{decades:+.0f}, so their variances would {fate}: keep within 1e±{_DECADES}"
-        )
+        message = f"{what} are near 1e{decades:+.0f}, so their variances would {fate}: keep within 1e±{_DECADES}"
         raise InputError(message, field)

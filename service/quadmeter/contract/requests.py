@@ -43,9 +43,7 @@ def set_up(request: models.Request, limits: Limits, most_shots: int, *, measurin
     if request.backend not in (None, BACKEND):
         raise InputError(f"there is no backend {request.backend[:80]!r}; there is {BACKEND!r}", "backend")
     if request.state is None and (measuring or request.prior == "state"):
-        raise InputError(
-            "a simulator needs a state" if measuring else "the prior 'state' needs a state", "state"
-        )
+        raise InputError("a simulator needs a state" if measuring else "the prior 'state' needs a state", "state")
     shots = request.shots or (most_shots if request.precision else min(_DEFAULT_SHOTS, most_shots))
     if shots > most_shots:
         raise LimitError(f"{shots:,} shots are past the limit of {most_shots:,}", "shots")
@@ -66,16 +64,12 @@ def set_up(request: models.Request, limits: Limits, most_shots: int, *, measurin
         if wire_state is not None:
             state, found = build_state(wire_state, request.hbar, limits, field)
             if state.modes < needed:
-                message = (
-                    f"an observable uses mode {needed - 1}, but the {field} has {state.modes} modes, from 0"
-                )
+                message = f"an observable uses mode {needed - 1}, but the {field} has {state.modes} modes, from 0"
                 raise InputError(message, "observables" if field == "state" else field)
             states[field], mode_count = state.reduced(goal.modes), state.modes
             notices += found
     if not states:
-        mode_count = max(
-            [needed, *(len(values) for values in _per_mode_values(request) if isinstance(values, list))]
-        )
+        mode_count = max([needed, *(len(values) for values in _per_mode_values(request) if isinstance(values, list))])
 
     detector = _detector(request, goal, mode_count)
     check_magnitudes(goal, detector, states)
@@ -92,9 +86,7 @@ def set_up(request: models.Request, limits: Limits, most_shots: int, *, measurin
         confidence=request.confidence,
         simulated=states["state"] if measuring else None,
     )
-    sampler = (
-        Detected(GaussianSampler(states["state"]), detector.blur, detector.jitter) if measuring else None
-    )
+    sampler = Detected(GaussianSampler(states["state"]), detector.blur, detector.jitter) if measuring else None
     return Setup(request, experiment, mode_count, BACKEND, sampler, tuple(notices))
 
 
@@ -126,9 +118,7 @@ def _per_mode_values(
 def _detector(request: models.Request, goal: Goal, mode_count: int) -> Detector:
     def measured(values: float | list[float], field: str) -> Floats:
         if isinstance(values, list) and len(values) != mode_count:
-            raise InputError(
-                f"got {len(values)} values for {mode_count} modes: give one each, or one for all", field
-            )
+            raise InputError(f"got {len(values)} values for {mode_count} modes: give one each, or one for all", field)
         return np.broadcast_to(np.asarray(values, np.float64), mode_count)[goal.modes]
 
     noise, cutoff = request.noise or models.Noise(), None

@@ -54,9 +54,7 @@ def wire_plan(setup: Setup, forecast: Forecast, identifier: str) -> models.Plan:
         shots=plan.shots,
         setting_count=usage.count,
         settings=_settings(setup, usage.settings, usage.shots),
-        predictions=[
-            models.Prediction(name=o.name, std_error=e, variance_bound=b) for o, e, b in predictions
-        ],
+        predictions=[models.Prediction(name=o.name, std_error=e, variance_bound=b) for o, e, b in predictions],
         bound=_bound(setup, forecast.bound),
         strategy=experiment.goal.strategy,
         hbar=experiment.detector.hbar,
@@ -69,9 +67,7 @@ def _settings(setup: Setup, settings: Floats, shots: Ints) -> list[models.Settin
     """With an angle for every mode of the state: 0 on those that no observable uses."""
     angles = np.zeros((len(settings), setup.mode_count))
     angles[:, setup.experiment.goal.modes] = settings
-    return [
-        models.Setting(angles=row, shots=n) for row, n in zip(angles.tolist(), shots.tolist(), strict=True)
-    ]
+    return [models.Setting(angles=row, shots=n) for row, n in zip(angles.tolist(), shots.tolist(), strict=True)]
 
 
 def _bound(setup: Setup, otherwise: float) -> float | list[float]:

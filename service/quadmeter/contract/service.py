@@ -29,9 +29,7 @@ def plan(request: models.Request, limits: Limits) -> models.Plan:
     planned = predicted.stage.plan
     unlisted = isinstance(planned, ShadowPlan) and not planned.listed
     if unlisted or int((planned.counts > 0).sum()) * setup.mode_count > _MAX_LISTED_ANGLES:
-        raise LimitError(
-            f"{planned.shots:,} shots draw too many settings to list: plan fewer at a time", "shots"
-        )
+        raise LimitError(f"{planned.shots:,} shots draw too many settings to list: plan fewer at a time", "shots")
     return wire_plan(setup, predicted, uuid.uuid4().hex)
 
 

@@ -62,7 +62,5 @@ def _omitted(evidence: Evidence, simulated: State | None) -> Bias:
             shift -= weight * terms.total(omitted * moments.means)
             if simulated is None:
                 # |⟨Q⟩| ≤ √⟨Q²⟩, and so few shots know the size of the state better than its correlations.
-                doubt += weight * terms.total(
-                    np.abs(omitted) * np.sqrt(string_variances(moments) + moments.means**2)
-                )
+                doubt += weight * terms.total(np.abs(omitted) * np.sqrt(string_variances(moments) + moments.means**2))
     return Bias("unmeasured_terms", "leaving out terms", "Give more shots.", shift, doubt)

@@ -67,9 +67,7 @@ class Detector:
 
     @cached_property
     def blur(self) -> Blur:
-        return Blur(
-            np.sqrt(self.efficiency), (1 - self.efficiency) * self.hbar / 2 + self.sigma**2, self.correct
-        )
+        return Blur(np.sqrt(self.efficiency), (1 - self.efficiency) * self.hbar / 2 + self.sigma**2, self.correct)
 
     @cached_property
     def noisy(self) -> bool:

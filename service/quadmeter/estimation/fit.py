@@ -67,9 +67,7 @@ class Fit:
         normal = gram[:, :, first[:, None] + first, second[:, None] + second]
         inverse = np.linalg.inv(normal + _RIDGE * np.eye(4))
         scores = (self._axes * self._residuals[:, None]).reshape(-1, shots)
-        target = (
-            (scores @ scores.T).reshape(modes, 2, modes, 2).transpose(0, 2, 1, 3).reshape(modes, modes, 4, 1)
-        )
+        target = (scores @ scores.T).reshape(modes, 2, modes, 2).transpose(0, 2, 1, 3).reshape(modes, modes, 4, 1)
         for _ in range(_COMPLETIONS):
             guess = cov.transpose(0, 2, 1, 3).reshape(target.shape)
             fitted = (inverse @ (target + _RIDGE * guess)).reshape(modes, modes, 2, 2).transpose(0, 2, 1, 3)

@@ -20,16 +20,15 @@ from quadmeter.planning.plan import RandomPlan
 
 _FIT_WORK = 3e8
 _NEGLIGIBLE_TRUST = 0.04
-_MAX_SKEW = 1.0
+_SKEW_MARGIN = 2.0  # a sample that lacks the rare shots shows too little skew as well
+_MAX_SKEW = 1.2
 
 
-def guarded_variances(
-    rounds: Sequence[Round], sample: Statistics, degrees: Ints, fit: Callable[[], Fit]
-) -> Floats:
+def guarded_variances(rounds: Sequence[Round], sample: Statistics, degrees: Ints, fit: Callable[[], Fit]) -> Floats:
     """The sample variances, each raised toward the fit's by as much as the sample is in doubt."""
     informative = sample.freedom
     if isinstance(plan := rounds[0].plan, RandomPlan):
-        informative = np.minimum(informative, plan.rarest / round_weights(rounds)[0])
+        informative = np.minimum(informative, plan.rarest * sum(r.tally.shots for r in rounds) / plan.shots)
     doubt = 3 * np.array([_kurtosis(int(degree)) for degree in degrees])
     trust = doubt / (doubt + informative)
     if trust.max() < _NEGLIGIBLE_TRUST or fit().overstates_tails:
@@ -48,11 +47,9 @@ def interval(sample: Statistics, variance: Floats, confidence: float) -> tuple[F
     quantile = -stdtrit(sample.freedom[-1], (1 - confidence) / 2)
     skew = np.divide(sample.third_cumulant[-1], observed**1.5, out=np.zeros(len(value)), where=observed > 0)
     normal = -stdtrit(np.inf, (1 - confidence) / 2)
-    stretch = np.clip(skew, -_MAX_SKEW, _MAX_SKEW) * (2 * normal**2 + 1) / 6
+    stretch = np.clip(_SKEW_MARGIN * skew, -_MAX_SKEW, _MAX_SKEW) * (2 * normal**2 + 1) / 6
     error = np.sqrt(variance[-1])
-    return value - error * (quantile + np.maximum(-stretch, 0)), value + error * (
-        quantile + np.maximum(stretch, 0)
-    )
+    return value - error * (quantile + np.maximum(-stretch, 0)), value + error * (quantile + np.maximum(stretch, 0))
 
 
 def _fitted_variances(rounds: Sequence[Round], fit: Fit) -> Floats:

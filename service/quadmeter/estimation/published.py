@@ -27,9 +27,7 @@ def published_bounds(
     norms = (position + momentum) ** 2
     if separable.any() and isinstance(plan, RandomPlan):
         # The proof draws the two settings in the ratio ‖U‖ : ‖V‖. It holds for any K that does as well.
-        proven = plan.variance_bound(
-            detector.string_sizes(strings, np.full(len(strings.quadratures.modes), bound))
-        )
+        proven = plan.variance_bound(detector.string_sizes(strings, np.full(len(strings.quadratures.modes), bound)))
         as_in_proof = proven * plan.shots <= norms * (1 + 1e-6)
     else:
         as_in_proof = separable
@@ -41,7 +39,7 @@ def published_bounds(
     for index, observable in enumerate(observables):
         locality, modes = observable.locality, len(observable.modes)
         squares = observable.squared_norm
-        extra = modes * bound ** (2 * locality - 2) * noise * squares
+        extra = modes * bound ** (2 * max(locality, 1) - 2) * noise * squares
         if separable[index]:
             results.append((float(norms[index] + extra), bool(as_in_proof[index])))
         else:

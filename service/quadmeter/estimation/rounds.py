@@ -13,11 +13,22 @@ from quadmeter.planning.plan import Plan, RandomPlan
 
 
 @dataclass(frozen=True, eq=False)
-class Round:
-    """A plan, the detector that reads its shots, and what has been measured of it."""
+class Stage:
+    """A round before it is measured: its plan, the detector that reads it, and its weight in the estimate."""
 
+    index: int
     plan: Plan
     detector: Detector
+    weight: float
+    free: float
+    """The weight that is left for later rounds."""
+
+    def measured(self, tally: Tally) -> "Round":
+        return Round(self.index, self.plan, self.detector, self.weight, self.free, tally)
+
+
+@dataclass(frozen=True, eq=False)
+class Round(Stage):
     tally: Tally
 
 
@@ -33,13 +44,13 @@ class Statistics:
 
 
 def round_weights(rounds: Sequence[Round]) -> Floats:
-    """In proportion to the shots. Weights from a round's own variance would bias a skewed mean."""
-    shots = np.array([measured.tally.shots for measured in rounds])
-    return shots / shots.sum()
+    """The planned weights, less for a round that is unfinished, scaled to sum to 1."""
+    weights = np.array([r.weight * min(r.tally.shots / r.plan.shots, 1.0) for r in rounds])
+    return weights / weights.sum()
 
 
 def statistics(rounds: Sequence[Round]) -> Statistics:
-    value, variance, third, spread = (0.0,) * 4
+    value, variance, third, spread = np.zeros((4, *rounds[0].tally.moments.shape[::2]))
     for weight, measured in zip(round_weights(rounds), rounds, strict=True):
         mean, variances, freedoms, cumulant = _one_round(measured.plan, measured.tally)
         value += weight * mean
@@ -57,9 +68,7 @@ def _one_round(plan: Plan, tally: Tally) -> tuple[Floats, Floats, Floats, Floats
     """
     planned = plan.counts > 0
     if (missing := np.flatnonzero(planned & (tally.counts == 0))).size:
-        raise InputError(
-            f"no shots have arrived for settings {', '.join(map(str, missing[:20]))}", "settings"
-        )
+        raise InputError(f"no shots have arrived for settings {', '.join(map(str, missing[:20]))}", "settings")
     shares, counts = plan.shares[planned, None], tally.counts[planned, None].astype(np.float64)
     means, squares, cubes = np.moveaxis(tally.moments[:, planned], -1, 0)
     value = (shares * means).sum(axis=1)

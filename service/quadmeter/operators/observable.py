@@ -99,9 +99,7 @@ def _format_factor(factor: Factor) -> str:
     # McCoy's formula: W(x^a p^b) = 2^−a Σ_r C(a, r) x^r p^b x^(a−r).
     orderings, count = [], 1
     for r in range(a, -1, -1):
-        orderings.append(
-            " ".join([str(count)] * (count > 1) + power("x", r) + power("p", b) + power("x", a - r))
-        )
+        orderings.append(" ".join([str(count)] * (count > 1) + power("x", r) + power("p", b) + power("x", a - r)))
         count = count * r // (a - r + 1)
     return f"({' + '.join(orderings)})/{2**a}"
 
@@ -109,9 +107,7 @@ def _format_factor(factor: Factor) -> str:
 def _check_length(texts: Mapping[str, str], limits: Limits) -> None:
     """Refuse, without parsing it, text that is too long even before its brackets are expanded."""
     if len(texts) > limits.observables:
-        raise LimitError(
-            f"got {len(texts):,} observables; the limit is {limits.observables:,}", "observables"
-        )
+        raise LimitError(f"got {len(texts):,} observables; the limit is {limits.observables:,}", "observables")
     if (length := sum(map(len, texts.values()))) > (most := _CHARACTERS_PER_TERM * limits.terms):
         raise LimitError(f"the text has {length:,} characters; the limit is {most:,}", "observables")
     written = sum(len(_TERM_BREAK.findall(text)) - text.count("j)") for text in texts.values())

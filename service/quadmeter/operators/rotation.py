@@ -19,15 +19,13 @@ from quadmeter.operators.polynomial import Factor, Monomial
 from quadmeter.operators.strings import Reading, Strings, Terms
 
 _MAX_STRINGS = 400_000
-_Piece = TypeVar("_Piece", Factor, Reading)
+_Piece = TypeVar("_Piece")
 
 
 def weyl_terms(observables: Sequence[Observable], modes: Ints) -> Terms:
     """The terms as they stand, x and p of a mode side by side: right for moments, not for measuring."""
     place = {int(mode): index for index, mode in enumerate(modes)}
-    return _terms(
-        observables, modes, [{weyl_string(m, place): c for m, c in o.terms.items()} for o in observables]
-    )
+    return _terms(observables, modes, [{weyl_string(m, place): c for m, c in o.terms.items()} for o in observables])
 
 
 def weyl_string(monomial: Monomial, place: dict[int, int]) -> tuple[Reading, ...]:
@@ -64,9 +62,7 @@ def dephased(observable: Observable, jitter: float) -> Observable:
     return Observable(observable.name, observable.constant, _substitute(observable, blurred))
 
 
-def _terms(
-    observables: Sequence[Observable], modes: Ints, sums: list[dict[tuple[Reading, ...], float]]
-) -> Terms:
+def _terms(observables: Sequence[Observable], modes: Ints, sums: list[dict[tuple[Reading, ...], float]]) -> Terms:
     return Terms(
         Strings.of([string for terms in sums for string in terms]),
         np.array([coefficient for terms in sums for coefficient in terms.values()], np.float64),
@@ -86,9 +82,7 @@ def _substitute(
     for monomial, coefficient in observable.terms.items():
         products: list[tuple[tuple[_Piece, ...], float]] = [((), coefficient)]
         for factor in monomial:
-            products = [
-                ((*done, piece), c * weight) for done, c in products for piece, weight in image(factor)
-            ]
+            products = [((*done, piece), c * weight) for done, c in products for piece, weight in image(factor)]
         if (written := written + len(products)) > _MAX_STRINGS:
             raise LimitError(f"rotated quadratures give more than {_MAX_STRINGS:,} terms", "observables")
         for key, value in products:

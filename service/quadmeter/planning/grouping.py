@@ -24,9 +24,7 @@ def overlapping_groups(terms: Terms, importance: Floats) -> Floats:
     settings = _groups(strings.modes, strings.angles, importance[order] > 0, terms.mode_count, most + 1)
     check_setting_count(len(settings), terms)
     if len(settings) > affordable:
-        raise LimitError(
-            f"{len(terms):,} terms in over {affordable:,} groups is past the limit", "observables"
-        )
+        raise LimitError(f"{len(terms):,} terms in over {affordable:,} groups is past the limit", "observables")
     return settings
 
 
@@ -51,22 +49,12 @@ def covered(modes: Ints, angles: Floats, setting: Floats) -> Ints:
     """The strings that one setting covers."""
     found, count = np.empty(len(modes), np.int64), 0
     for j in range(len(modes)):
-        if _fits(modes, angles, j, setting):
-            found[count] = j
-            count += 1
+        fits = True
+        for f in range(modes.shape[1]):
+            fits &= (modes[j, f] < 0) | (setting[modes[j, f]] == angles[j, f])
+        found[count] = j
+        count += fits
     return found[:count]
-
-
-@kernel
-def _fits(modes: Ints, angles: Floats, j: int, setting: Floats) -> bool:
-    """Whether string j agrees with a setting in which NaN marks the modes that are still free."""
-    for f in range(modes.shape[1]):
-        if modes[j, f] < 0:
-            break
-        angle = setting[modes[j, f]]
-        if angle != angles[j, f] and not np.isnan(angle):
-            return False
-    return True
 
 
 @kernel
@@ -88,10 +76,14 @@ def _groups(modes: Ints, angles: Floats, wanted: Bools, mode_count: int, most: i
         if not wanted[seed] or found == most:
             continue
         setting = settings[found]
-        setting[:] = np.nan
+        setting[:] = np.nan  # still free
         for step in range(count):
             j = seed + step - count * (seed + step >= count)
-            if _fits(modes, angles, j, setting):
+            fits = True
+            for f in range(modes.shape[1]):
+                angle = setting[modes[j, f]]
+                fits &= (modes[j, f] < 0) | (angle == angles[j, f]) | np.isnan(angle)
+            if fits:
                 wanted[j] = False
                 for f in range(modes.shape[1]):
                     if modes[j, f] >= 0:

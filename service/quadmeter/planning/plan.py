@@ -42,6 +42,8 @@ class Plan:
     """The prior's mean of each string. It stands in for the sample mean where a setting has one shot."""
     omitted: Floats | None = field(default=None, kw_only=True)
     """The coefficients of the terms that no setting measures, if there are any."""
+    block_shots: int | None = field(default=None, kw_only=True)
+    """The size of a block, for a source that is too slow for the usual one."""
 
     @cached_property
     def shots(self) -> int:
@@ -78,10 +80,8 @@ class Plan:
     @cached_property
     def block_count(self) -> int:
         """The shots come in blocks, each with its share of every setting, so that any first few estimate."""
-        size = max(
-            _BLOCK_OUTCOMES // max(self.terms.mode_count, 8), _BLOCK_SHOTS_PER_SETTING * len(self.counts)
-        )
-        return -(-self.shots // size)
+        size = self.block_shots or _BLOCK_OUTCOMES // max(self.terms.mode_count, 8)
+        return -(-self.shots // max(size, _BLOCK_SHOTS_PER_SETTING * len(self.counts)))
 
     def block_counts(self, block: int) -> Ints:
         whole, rest = np.divmod(self.counts, self.block_count)

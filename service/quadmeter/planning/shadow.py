@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from quadmeter.arrays import Floats, Ints, kernel, unique_rows
@@ -50,9 +51,7 @@ class ShadowPlan(RandomPlan):
         """Σ_ij α_i α_j [g_ij Cov(Q_i, Q_j) + (g_ij − 1) ⟨Q_i⟩⟨Q_j⟩] ÷ shots."""
         terms = self.terms
         if len(terms) > _MAX_PAIRED_TERMS:
-            raise LimitError(
-                f"shadow predicts for at most {_MAX_PAIRED_TERMS:,} terms, not {len(terms):,}", "strategy"
-            )
+            raise LimitError(f"shadow predicts for at most {_MAX_PAIRED_TERMS:,} terms, not {len(terms):,}", "strategy")
         alpha, parts = terms.coefficients, terms.coefficients * moments.means
         sums = np.zeros(len(terms))
         for rows, overlaps in self._overlaps():
@@ -95,7 +94,7 @@ class Shadow:
     def _draw(self, shots: int, options: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """Split the shots mode by mode, so that only settings that occur are ever written down."""
         counts = np.array([shots])
-        splits = []
+        splits: list[tuple[NDArray[np.int32], NDArray[np.int8]]] = []
         for size in options:
             split = rng.multinomial(counts, np.full(size, 1 / size))
             parents, picks = np.nonzero(split)
@@ -103,9 +102,9 @@ class Shadow:
             splits.append((parents.astype(np.int32), picks.astype(np.int8)))
         settings = np.empty((len(counts), len(options)))
         rows = np.arange(len(counts))
-        for mode, (parents, picks) in reversed(list(enumerate(splits))):
-            settings[:, mode] = self.choices[mode, picks[rows]]
-            rows = parents[rows]
+        for mode, (earlier, picked) in reversed(list(enumerate(splits))):
+            settings[:, mode] = self.choices[mode, picked[rows]]
+            rows = earlier[rows].astype(np.int64)
         return settings, counts
 
 

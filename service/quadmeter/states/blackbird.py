@@ -46,9 +46,7 @@ def parse_blackbird(source: str, hbar: float, limits: Limits, field: str = "stat
     program = _Program(limits, field)
     program.run(program.split(source.removeprefix("\ufeff")))
     if not program.gates:
-        raise InputError(
-            "the source has no operation, so it has no modes; for a vacuum, write Vac | 0", field
-        )
+        raise InputError("the source has no operation, so it has no modes; for a vacuum, write Vac | 0", field)
     modes = 1 + max(max(gate.modes) for gate in program.gates)
     return checked_circuit(modes, program.gates, hbar, field)
 

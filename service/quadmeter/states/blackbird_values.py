@@ -141,9 +141,7 @@ class Reader:
     def _named(self, name: str) -> Any:
         if name in _FUNCTIONS:
             argument = self._bracketed("(", ")")
-            return _calculate(
-                getattr(cmath if isinstance(argument, complex) else math, _FUNCTIONS[name]), argument
-            )
+            return _calculate(getattr(cmath if isinstance(argument, complex) else math, _FUNCTIONS[name]), argument)
         if name in _CONSTANTS:
             return _CONSTANTS[name]
         if name not in self._variables:
@@ -153,11 +151,7 @@ class Reader:
         if self.peek() != "[":
             return value
         index = self._bracketed("[", "]")
-        if (
-            not isinstance(value, np.ndarray)
-            or type(index) is not int
-            or not -value.size <= index < value.size
-        ):
+        if not isinstance(value, np.ndarray) or type(index) is not int or not -value.size <= index < value.size:
             raise InputError(f"{reprlib.repr(name)} is not an array with an entry {reprlib.repr(index)}")
         return value.item(index)
 

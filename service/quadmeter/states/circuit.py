@@ -74,9 +74,7 @@ def checked_gate(
     except InputError as error:
         raise place.error(f"{op} {error}", "params") from None
     if len(modes) != width:
-        raise place.error(
-            f"{op} acts on {_count(width, 'mode')}, but is given {reprlib.repr(list(modes))}", "modes"
-        )
+        raise place.error(f"{op} acts on {_count(width, 'mode')}, but is given {reprlib.repr(list(modes))}", "modes")
     if len(set(modes)) != width:
         repeated = Counter(modes).most_common(1)[0][0]
         raise place.error(f"{op} needs distinct modes, but mode {repeated} is repeated", "modes")
@@ -91,8 +89,7 @@ def checked_circuit(modes: int, gates: Iterable[Gate], hbar: float, field: str =
         for mode in gate.modes:
             if not 0 <= mode < modes:
                 raise gate.place.error(
-                    f"{gate.op} acts on mode {mode}, but the circuit has {_count(modes, 'mode')}, "
-                    "counted from 0",
+                    f"{gate.op} acts on mode {mode}, but the circuit has {_count(modes, 'mode')}, counted from 0",
                     "modes",
                 )
         if gate.op == "Gaussian":

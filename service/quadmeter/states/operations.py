@@ -38,9 +38,7 @@ class Operation:
 _ROUNDING = " (beyond that, rounding spoils the state)"
 _ANGLE = read.Real(-1e9, 1e9, _ROUNDING)
 _SHIFT = read.Real(-LARGEST, LARGEST)
-_SQUEEZING = read.Real(
-    -MAX_SQUEEZING, MAX_SQUEEZING, " (beyond 52 dB, rounding spoils the squeezed variance)"
-)
+_SQUEEZING = read.Real(-MAX_SQUEEZING, MAX_SQUEEZING, " (beyond 52 dB, rounding spoils the squeezed variance)")
 _SHEAR = read.Real(-400, 400, _ROUNDING)
 _PHOTONS = read.Real(0, 1e9)
 _MESHES = read.one_of(
@@ -136,9 +134,7 @@ OPERATIONS: Mapping[str, Operation] = {
         lambda arguments: len(arguments["S"]) // 2,
         (Parameter("S", read.symplectic), Parameter("vacuum", read.flag, False), _TOL),
     ),
-    "Ggate": Operation(
-        "gate", _phase_space_width, (Parameter("S", read.symplectic), Parameter("d", read.vector))
-    ),
+    "Ggate": Operation("gate", _phase_space_width, (Parameter("S", read.symplectic), Parameter("d", read.vector))),
     "GraphEmbed": Operation(
         "gate",
         lambda arguments: len(arguments["A"]),
@@ -157,9 +153,7 @@ OPERATIONS: Mapping[str, Operation] = {
     ),
     "LossChannel": Operation("channel", 1, (_T,)),
     "ThermalLossChannel": Operation("channel", 1, (_T, Parameter("nbar", _PHOTONS))),
-    "PassiveChannel": Operation(
-        "channel", lambda arguments: len(arguments["T"]), (Parameter("T", read.contraction),)
-    ),
+    "PassiveChannel": Operation("channel", lambda arguments: len(arguments["T"]), (Parameter("T", read.contraction),)),
     "MSgate": Operation(
         "channel",
         _average_map_width,

@@ -38,9 +38,7 @@ class Real:
         if number.imag:
             raise InputError(f"must be real, but is {number}; an amplitude is given as modulus and phase")
         if not self.low <= number.real <= self.high:
-            raise InputError(
-                f"must be between {self.low:g} and {self.high:g}{self.reason}, but is {number.real!r}"
-            )
+            raise InputError(f"must be between {self.low:g} and {self.high:g}{self.reason}, but is {number.real!r}")
         return number.real
 
 
@@ -74,9 +72,7 @@ def square(value: Any) -> Matrix:
         raise InputError(f"must be a matrix, given as a list of rows, but is {reprlib.repr(value)}")
     for index, row in enumerate(value):
         if len(row) != len(value):
-            raise InputError(
-                f"must be square, but has {len(value)} rows and row {index} has length {len(row)}"
-            )
+            raise InputError(f"must be square, but has {len(value)} rows and row {index} has length {len(row)}")
     matrix = np.array([_row(row) for row in value], dtype=complex)
     wild = matrix[~(np.abs(matrix) <= LARGEST)]
     if wild.size:

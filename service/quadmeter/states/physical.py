@@ -29,9 +29,7 @@ def physical_state(
     matrix = _numbers(cov, "cov", field)
     size = len(matrix) if matrix.ndim else 0
     if matrix.shape != (size, size) or size == 0 or size % 2:
-        raise InputError(
-            f"cov must be a 2n × 2n matrix for n modes, but has shape {matrix.shape}", f"{field}.cov"
-        )
+        raise InputError(f"cov must be a 2n × 2n matrix for n modes, but has shape {matrix.shape}", f"{field}.cov")
     vector = np.zeros(size) if mean is None else _numbers(mean, "mean", field)
     if vector.shape != (size,):
         raise InputError(
@@ -63,9 +61,7 @@ def _numbers(values: ArrayLike, name: str, field: str) -> Floats:
     try:
         array = np.array(values, dtype=float)
     except (ValueError, TypeError, OverflowError):
-        raise InputError(
-            f"{name} must hold real numbers only, in rows of equal length", f"{field}.{name}"
-        ) from None
+        raise InputError(f"{name} must hold real numbers only, in rows of equal length", f"{field}.{name}") from None
     wild = array[~(np.abs(array) <= LARGEST)]
     if wild.size:
         raise InputError(

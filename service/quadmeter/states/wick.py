@@ -88,9 +88,7 @@ class WickMoments:
         products = np.ascontiguousarray(keys[:, width:], np.int32)
         indptr = np.concatenate([[0], np.cumsum(self._sizes)])
         coefficients = csr_array((values, index, indptr), shape=(len(powers), len(products)))
-        return _Expansion(
-            coefficients, products, (products >= 0).sum(axis=1), buckets, cov + np.diag(self._noise)
-        )
+        return _Expansion(coefficients, products, (products >= 0).sum(axis=1), buckets, cov + np.diag(self._noise))
 
 
 def _parts(matrix: csr_array) -> tuple[Ints, Ints, Floats]:
@@ -150,9 +148,7 @@ def _means(variables: Ints, powers: Ints, mean: Floats, cov: Floats) -> tuple[Fl
 
 
 @kernel
-def _expand(
-    variables: Ints, powers: Ints, mean: Floats, cov: Floats, total: int, width: int
-) -> tuple[Ints, Floats]:
+def _expand(variables: Ints, powers: Ints, mean: Floats, cov: Floats, total: int, width: int) -> tuple[Ints, Floats]:
     """The Wick products of every monomial, as lists of variables padded with −1, and their coefficients."""
     products, values = np.full((total, width), -1), np.empty(total)
     entry = 0
@@ -175,9 +171,7 @@ def _expand(
 
 
 @kernel
-def _permanent(
-    products: NDArray[np.int32], a: int, b: int, degree: int, cov: Floats, scratch: Floats
-) -> float:
+def _permanent(products: NDArray[np.int32], a: int, b: int, degree: int, cov: Floats, scratch: Floats) -> float:
     """The permanent of cov[products[a], products[b]]: written out up to 4 × 4, then built up over subsets."""
     i, k = products[a, 0], products[b, 0]
     if degree == 1:

@@ -12,7 +12,7 @@ from quadmeter.planning.optimal.splits import Correlated, Proportional
 from quadmeter.planning.plan import Plan
 
 _WORK = 1e8
-_INSURANCE = 0.02
+_INSURANCE = 0.1
 _INSURED_SHOTS = 30
 _FEW = 1.5
 
@@ -34,9 +34,7 @@ class Allocator:
         least = fewest_per_setting(shots, len(self.shares))
         split, shares = self._settings_for(shots, least)
         if split is not self.split or shares.min() * shots < least:
-            shares = balance(
-                split, shares, self.worst, affordable_steps(split, _WORK, 20), least / shots
-            ).shares
+            shares = balance(split, shares, self.worst, affordable_steps(split, _WORK, 20), least / shots).shares
         counts = whole_shots(shares, shots, least)
         omitted = split.terms.coefficients * (split.cover.sum(axis=0) == 0)
         weights = split.weights(counts / shots)
@@ -55,18 +53,13 @@ class Allocator:
             pool = self.split.at(np.vstack([self.split.settings, self._smallest_cover]))
             return pool.at(pool.settings[greedy_cover(pool.cover, self._importance, shots)]), np.ones(shots)
         threshold = least / 2
-        while (
-            len(rows := np.flatnonzero(self.shares * shots >= threshold)) < len(self.shares)
-            or len(rows) > shots
-        ):
+        while len(rows := np.flatnonzero(self.shares * shots >= threshold)) < len(self.shares) or len(rows) > shots:
             if not len(rows):
                 return self.split.at(self._smallest_cover), np.ones(self.fewest_shots)
             others = self._cover_of_the_rest(rows)
             if (len(rows) + len(others)) * _FEW * least <= shots:
                 settings = np.vstack([self.split.settings[rows], others])
-                return self.split.at(settings), np.append(
-                    self.shares[rows], np.full(len(others), least / shots)
-                )
+                return self.split.at(settings), np.append(self.shares[rows], np.full(len(others), least / shots))
             threshold *= 1.5
         return self.split, self.shares
 
@@ -89,9 +82,7 @@ class Allocator:
             return split.settings[:0]
         # Long strings fit in fewest places, so they go first.
         lengths = (split.terms.strings.modes >= 0).sum(axis=1)
-        groups = overlapping_groups(
-            split.terms, np.where(left, lengths + self._importance, -1 / self._importance)
-        )
+        groups = overlapping_groups(split.terms, np.where(left, lengths + self._importance, -1 / self._importance))
         pool = split.at(np.vstack([split.settings, groups]))
         chosen = greedy_cover(pool.cover, left.astype(np.float64), len(groups) + 1)
         return pool.settings[chosen] if len(chosen) <= len(groups) else groups

@@ -45,9 +45,7 @@ class Span:
         self.starts = np.searchsorted(self.pattern_of, np.arange(len(shapes) + 1))
         self.patterns = Strings.of([[(place[mode], 0.0, k) for mode, k in shape] for _, shape in shapes])
         self.modes, self.degrees = self.patterns.modes[self.pattern_of], self.patterns.powers[self.pattern_of]
-        self.sines = Strings.of(
-            [[(mode, 0.0, b) for mode, _, b in monomial] for _, _, monomial in rows]
-        ).powers
+        self.sines = Strings.of([[(mode, 0.0, b) for mode, _, b in monomial] for _, _, monomial in rows]).powers
         self.terms = Terms(
             Strings.of([weyl_string(monomial, place) for _, _, monomial in rows]),
             np.array([observables[owner].terms.get(monomial, 0.0) for _, owner, monomial in rows]),
@@ -75,9 +73,7 @@ class Span:
         information = _spread(inverses, loadings, shares, self.pattern_of)
         information[np.diag_indices_from(information)] *= 1 + 1e-13
         dual = solve_positive(information, self.target)
-        return dual, np.einsum(
-            "spq,sq->sp", inverses, np.add.reduceat(loadings * dual, self.starts[:-1], axis=1)
-        )
+        return dual, np.einsum("spq,sq->sp", inverses, np.add.reduceat(loadings * dual, self.starts[:-1], axis=1))
 
     def cost(self, point: Floats, worst: bool) -> tuple[float, Floats]:
         """The logarithm of the cost at rows of [logit of the share, angles], and its gradient."""
@@ -121,9 +117,7 @@ class FreeAngles:
         for index, (start, end) in enumerate(zip(span.starts[:-1], span.starts[1:], strict=True)):
             rotation, wanted = loadings[:, start:end].T, span.terms.coefficients[start:end]
             root = np.sqrt(counts)
-            weights[:, index] += (
-                root * np.linalg.lstsq(rotation * root, wanted - rotation @ weights[:, index])[0]
-            )
+            weights[:, index] += root * np.linalg.lstsq(rotation * root, wanted - rotation @ weights[:, index])[0]
             if np.abs(wanted - rotation @ weights[:, index]).max() > 1e-12 * np.abs(wanted).max():
                 return None
 
@@ -170,11 +164,7 @@ def optimise_angles(
 
 
 def _patterns(observables: Sequence[Observable]) -> list[tuple[int, tuple[tuple[int, int], ...]]]:
-    return [
-        (owner, shape)
-        for owner, o in enumerate(observables)
-        for shape in dict.fromkeys(map(pattern, o.terms))
-    ]
+    return [(owner, shape) for owner, o in enumerate(observables) for shape in dict.fromkeys(map(pattern, o.terms))]
 
 
 @kernel

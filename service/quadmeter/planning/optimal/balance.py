@@ -36,9 +36,7 @@ def balance(split: Split, shares: Floats, worst: bool, steps: int, floor: float 
         shares = floored(shares, floor)
         variances, dual = split.solve(shares)
         if worst:
-            priorities = np.maximum(
-                priorities / priorities.max() * np.sqrt(variances / variances.max()), 1e-30
-            )
+            priorities = np.maximum(priorities / priorities.max() * np.sqrt(variances / variances.max()), 1e-30)
         else:
             priorities = 1 / np.maximum(variances, _TINY)
         dual = dual * np.sqrt(priorities / (priorities @ variances))[split.terms.owners]
@@ -46,15 +44,9 @@ def balance(split: Split, shares: Floats, worst: bool, steps: int, floor: float 
         gains /= shares @ gains
         if best is None or cost_of(variances, worst) < best.cost:
             best = Balance(shares, cost_of(variances, worst), dual, gains)
-        if gains.max() < 1 + _GAP and (
-            not worst or priorities @ (variances.max() - variances) < _GAP * best.cost
-        ):
+        if gains.max() < 1 + _GAP and (not worst or priorities @ (variances.max() - variances) < _GAP * best.cost):
             break
-        shares = (
-            shares
-            * np.clip(gains, 1e-6, None) ** 0.5
-            * np.clip(gains, 0.5, 2) ** (_EXPONENTS[step % 2] - 0.5)
-        )
+        shares = shares * np.clip(gains, 1e-6, None) ** 0.5 * np.clip(gains, 0.5, 2) ** (_EXPONENTS[step % 2] - 0.5)
     if best is None:
         raise ValueError(f"steps must be at least 1, got {steps}")
     return best

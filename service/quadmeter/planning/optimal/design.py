@@ -31,9 +31,7 @@ _WORTH_FREE_ANGLES = 0.99
 class Optimal:
     """Settings on the terms' own angles and, where they were asked for and do better, on free ones."""
 
-    def __init__(
-        self, terms: Terms, moments: Callable[[Strings], Moments], worst: bool, free: FreeAngles | None
-    ):
+    def __init__(self, terms: Terms, moments: Callable[[Strings], Moments], worst: bool, free: FreeAngles | None):
         self._moments, self._worst, self._free = moments, worst, free
         prior = moments(terms.strings)
         self._allocator = Allocator(*_settings(terms, prior, worst), prior.means, worst)
@@ -49,9 +47,9 @@ class Optimal:
     def _best_plan(self, shots: int) -> Plan:
         plan = self._allocator.plan(shots)
         with suppress(LimitError, np.linalg.LinAlgError):
-            if self._free is not None and (free := self._free.plan(shots)) is not None:
-                if plan.omitted is not None or self._cost(free) < _WORTH_FREE_ANGLES * self._cost(plan):
-                    return free
+            free = self._free and self._free.plan(shots)
+            if free and (plan.omitted is not None or self._cost(free) < _WORTH_FREE_ANGLES * self._cost(plan)):
+                return free
         return plan
 
     def _cost(self, plan: Plan) -> float:
@@ -65,9 +63,7 @@ def _settings(terms: Terms, prior: Moments, worst: bool) -> tuple[Correlated | P
     even = np.ones(len(groups))
     if len(terms) <= _MAX_DENSE_TERMS:
         with suppress(LimitError, np.linalg.LinAlgError):
-            return grow(
-                Correlated(terms, spreads, groups, correlation_matrix(terms, prior, spreads)), even, worst
-            )
+            return grow(Correlated(terms, spreads, groups, correlation_matrix(terms, prior, spreads)), even, worst)
 
     split, shares = grow(Proportional(terms, spreads, groups), even, worst)
     with suppress(LimitError):

@@ -31,13 +31,11 @@ def grow(split: _Split, shares: Floats, worst: bool) -> tuple[_Split, Floats]:
         split = split.at(np.vstack([split.settings[kept], found]))
         shares = np.append(best.shares[kept], np.full(len(found), 0.3 / len(split.settings)))
         before, best = best, balance(split, shares, worst, affordable_steps(split, _ROUND_WORK, 20))
-        if best.cost > before.cost * (1 - 1e-3):
+        if best.cost > before.cost * (1 - 3e-3):
             break
     kept = _worth_keeping(split, best)
     split = split.at(split.settings[kept])
-    return split, balance(
-        split, best.shares[kept], worst, affordable_steps(split, 4 * _ROUND_WORK, 80)
-    ).shares
+    return split, balance(split, best.shares[kept], worst, affordable_steps(split, 4 * _ROUND_WORK, 80)).shares
 
 
 def _worth_keeping(split: _Split, best: Balance) -> Ints:
@@ -55,22 +53,20 @@ def _candidates(split: _Split, best: Balance, rng: np.random.Generator) -> Float
     """New settings that beat the current ones, by local search from those and from random ones."""
     strings, used = split.terms.strings, split.terms.strings.quadratures
     first = np.searchsorted(used.modes, np.arange(split.terms.mode_count + 1))
-    starts = split.settings[rng.permutation(len(split.settings))[: _STARTS // 2]]
+    current = split.settings[rng.permutation(len(split.settings))[: _STARTS // 2]]
     picks = first[:-1] + rng.integers(np.maximum(np.diff(first), 1), size=(_STARTS // 2, len(first) - 1))
     random = np.append(used.angles, 0.0)[picks]
-    starts = rng.permutation(np.vstack([starts, random]))
+    starts = rng.permutation(np.vstack([current, random]))
 
     if isinstance(split, Correlated):
-        gains = _climb(
-            strings.modes, strings.angles, first, used.angles, starts, best.dual, split.correlation
-        )
-        scale = best.shares @ split.gains(best.dual)
+        gains = _climb(strings.modes, strings.angles, first, used.angles, starts, best.dual, split.correlation)
+        scale = float(best.shares @ split.gains(best.dual))
     else:
         order = np.argsort(strings.modes, axis=None, kind="stable")
         on_mode = np.searchsorted(strings.modes.ravel()[order], np.arange(len(first)))
         members = order // strings.modes.shape[1]
         gains = _climb_uncorrelated(strings.modes, strings.angles, on_mode, members, starts, best.dual**2)
-        scale = best.shares @ (split.cover @ best.dual**2)
+        scale = float(best.shares @ (split.cover @ best.dual**2))
     promising = starts[gains > _PROMISING * scale]
     distinct, index = unique_rows(np.vstack([split.settings, promising]))
     return distinct[np.setdiff1d(index[len(split.settings) :], index[: len(split.settings)])]
@@ -78,24 +74,20 @@ def _candidates(split: _Split, best: Balance, rng: np.random.Generator) -> Float
 
 @kernel
 def _gain(group: Ints, dual: Floats, correlation: Floats) -> float:
-    """vᵀ C⁻¹ v over a group of strings, by elimination."""
+    """vᵀ C⁻¹ v over a group of strings, by Cholesky's factors."""
     size = len(group)
-    matrix = np.empty((size, size + 1))
+    matrix, solved = np.empty((size, size)), np.empty(size)
     for a in range(size):
-        for b in range(a, size):
-            matrix[a, b] = correlation[group[a], group[b]]
-        matrix[a, size] = dual[group[a]]
+        for b in range(a + 1):
+            matrix[a, b] = matrix[b, a] = correlation[group[a], group[b]]
+    lower = np.linalg.cholesky(matrix)
     total = 0.0
     for a in range(size):
-        if matrix[a, a] <= 0.0:
-            return 0.0
-        total += matrix[a, size] ** 2 / matrix[a, a]
-        for b in range(a + 1, size):
-            factor = matrix[a, b] / matrix[a, a]
-            if factor != 0.0:
-                source, row = matrix[a, b:], matrix[b, b:]
-                for c in range(len(row)):
-                    row[c] -= factor * source[c]
+        rest = dual[group[a]]
+        for b in range(a):
+            rest -= lower[a, b] * solved[b]
+        solved[a] = rest / lower[a, a]
+        total += solved[a] ** 2
     return total
 
 
@@ -129,7 +121,7 @@ def _climb(
                     gains[s], unchanged = gain, 1
                 else:
                     setting[mode] = previous
-                if work > 4 * _ROUND_WORK:
+                if work > 2 * _ROUND_WORK:
                     return gains
             mode = (mode + 1) % len(setting)
     return gains
@@ -146,7 +138,7 @@ def _climb_uncorrelated(
         changed = True
         while changed and work < _ROUND_WORK:
             changed = False
-            work += modes.size * modes.shape[1]
+            work += 4 * modes.size * modes.shape[1]
             for mode in range(len(setting)):
                 options, totals = [setting[mode]], [0.0]
                 for j in members[on_mode[mode] : on_mode[mode + 1]]:

@@ -83,13 +83,9 @@ class Proportional(_Covering):
     excess: Floats | float = 1.0
 
     def at(self, settings: Floats) -> Self:
-        known = dict(
-            zip(map(bytes, self.settings), np.broadcast_to(self.excess, len(self.settings)), strict=True)
-        )
+        known = dict(zip(map(bytes, self.settings), np.broadcast_to(self.excess, len(self.settings)), strict=True))
         typical = float(np.median(self.excess))
-        return replace(
-            self, settings=settings, excess=np.array([known.get(bytes(s), typical) for s in settings])
-        )
+        return replace(self, settings=settings, excess=np.array([known.get(bytes(s), typical) for s in settings]))
 
     @property
     def step_work(self) -> float:

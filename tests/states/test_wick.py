@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from numpy.polynomial.hermite_e import hermegauss, hermeval
+from scipy.sparse import csr_array
+from thewalrus.reference import hafnian
+
+from quadmeter.errors import LimitError
+from quadmeter.operators.strings import Strings
+from quadmeter.states.gaussian import GaussianState
+from quadmeter.states.protocol import Blur, string_variances
+from tests.support.local import random_gaussian
+
+P = np.pi / 2
+ROWS = [
+    [(0, 0.0, 1)],
+    [(0, 0.0, 2), (1, P, 1)],
+    [(0, 0.0, 1), (1, P, 1), (2, 0.3, 2)],
+    [(1, P, 3), (2, 0.3, 1)],
+    [(0, 0.0, 3), (2, 0.3, 2)],
+]
+
+
+def state(seed, displacement=1.0):
+    wire = random_gaussian(3, np.random.default_rng(seed), displacement=displacement)
+    return GaussianState(np.array(wire.mean), np.array(wire.cov), 2.0)
+
+
+def on_a_grid(mean, cov, read):
+    """Means and covariances of the strings by Gauss-Hermite quadrature, which is exact for polynomials."""
+    nodes, weights = hermegauss(7)
+    grid = np.indices((7,) * 3).reshape(3, -1)
+    y, weight = mean[:, None] + np.linalg.cholesky(cov) @ nodes[grid], (weights / weights.sum())[grid].prod(axis=0)
+    values = np.array([np.prod([read(y[mode], mode, power) for mode, _, power in row], axis=0) for row in ROWS])
+    return values @ weight, np.cov(values, aweights=weight, ddof=0)
+
+
+@pytest.mark.parametrize("displacement", [0, 1])
+def test_means_are_the_loop_hafnians_of_the_walrus(displacement):
+    gaussian = state(1, displacement)
+    mean, cov = gaussian.quadratures(np.arange(3), np.array([0.0, P, 0.3]))
+    for row, found in zip(ROWS, gaussian.moments(Strings.of(ROWS)).means, strict=True):
+        listed = [mode for mode, _, power in row for _ in range(power)]
+        matrix = cov[np.ix_(listed, listed)]
+        np.fill_diagonal(matrix, mean[listed])
+        assert found == pytest.approx(hafnian(matrix, loop=True))
+
+
+@pytest.mark.parametrize("corrected", [True, False])
+@pytest.mark.parametrize("gaussian", [state(2), state(3, 0), GaussianState.vacuum(3, 2.0)])
+def test_covariances_with_noise_agree_with_quadrature(gaussian, corrected):
+    blur = Blur(np.array([0.9, 0.7, 1.0]), np.array([0.3, 0.6, 0.1]), corrected)
+    mean, cov = gaussian.quadratures(np.arange(3), np.array([0.0, P, 0.3]))
+    s = np.sqrt(blur.variance) / blur.gain
+
+    def read(y, mode, power):
+        return s[mode] ** power * hermeval(y / blur.gain[mode] / s[mode], [0] * power + [1]) if corrected else y**power
+
+    means, covariances = on_a_grid(
+        blur.gain * mean, cov * np.outer(blur.gain, blur.gain) + np.diag(blur.variance), read
+    )
+    moments, weights = gaussian.moments(Strings.of(ROWS), blur), np.random.default_rng(0).normal(size=(2, len(ROWS)))
+    assert moments.means == pytest.approx(means, abs=1e-9)
+    assert moments.covariance(np.arange(len(ROWS))) == pytest.approx(covariances, abs=1e-8)
+    assert moments.variances(csr_array(weights)) == pytest.approx(np.diag(weights @ covariances @ weights.T))
+
+
+def test_a_bright_state_keeps_its_variance():
+    bright = GaussianState(np.array([1e10, 0.0]), np.eye(2), 2.0)
+    moments = bright.moments(Strings.of([[(0, 0.0, 1)], [(0, 0.0, 2)], [(0, P, 2)]]))
+    assert string_variances(moments) == pytest.approx([1, 4e20 + 2, 2], rel=1e-14)
+
+
+def test_too_much_work_is_refused():
+    with pytest.raises(LimitError):
+        string_variances(state(0).moments(Strings.of(ROWS), work=10))
