@@ -1,0 +1,89 @@
+"""Gell-Mann matrices, and the bases that measure them.
+
+Operator ids follow the usual λ₁, λ₂, … and do not depend on d: GS(j,k) is k² + 2j, GA(j,k) is k² + 2j + 1 and
+GD(l) is l² + 2l. So X, Y and Z are 1, 2 and 3. Id 0 is the identity.
+
+On a qudit, a setting's entry is a basis code and an outcome is a level. Code 0 is the computational basis, a code
+below d² is the eigenbasis of the operator with that id, and d² + 2r (GS) or d² + 2r + 1 (GA) turns all the disjoint
+pairs of levels in round r of a round-robin tournament. Of a turned pair j < k, outcome j has eigenvalue +1.
+"""
+
+from functools import lru_cache
+from math import isqrt, sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quadmeter.arrays import Floats
+
+Complexes = NDArray[np.complex128]
+
+
+def identify(kind: str, j: int, k: int) -> int:
+    """The id of GS(j,k) or GA(j,k) for j < k, or of GD(k) for j = k."""
+    return k * k + 2 * j + (kind == "GA")
+
+
+def describe(operator_id: int) -> tuple[str, int, int]:
+    """The inverse of `identify`."""
+    k = isqrt(operator_id)
+    j, antisymmetric = divmod(operator_id - k * k, 2)
+    return "GD" if j == k else "GA" if antisymmetric else "GS", j, k
+
+
+def operator_matrix(d: int, operator_id: int) -> Complexes:
+    """GS = |j⟩⟨k| + |k⟩⟨j|, GA = −i|j⟩⟨k| + i|k⟩⟨j|, GD(l) = √(2/(l(l+1))) (Σ_{j<l} |j⟩⟨j| − l |l⟩⟨l|)."""
+    kind, j, k = describe(operator_id)
+    if kind == "GD":
+        return np.diag(eigenvalues(d, operator_id)).astype(np.complex128)
+    matrix = np.zeros((d, d), np.complex128)
+    matrix[k, j] = 1j if kind == "GA" else 1.0
+    matrix[j, k] = matrix[k, j].conjugate()
+    return matrix
+
+
+def eigenvalues(d: int, operator_id: int) -> Floats:
+    """The operator's value for each outcome, in any basis that covers it."""
+    if operator_id == 0:
+        return np.ones(d)
+    kind, j, k = describe(operator_id)
+    values = np.zeros(d)
+    if kind == "GD":
+        values[:k], values[k] = sqrt(2 / (k * (k + 1))), -sqrt(2 * k / (k + 1))
+    else:
+        values[j], values[k] = 1.0, -1.0
+    return values
+
+
+def home_basis(d: int, operator_id: int, *, shared: bool) -> int:
+    """The code of the basis that measures an operator: its own as in the paper, or one `shared` with others."""
+    if not shared:
+        return operator_id
+    kind, j, k = describe(operator_id)
+    if kind == "GD":
+        return 0
+    rounds = d - 1 + d % 2
+    return d * d + 2 * ((2 * j if k == rounds else j + k) % rounds) + (kind == "GA")
+
+
+@lru_cache(maxsize=4096)
+def turned_pairs(d: int, code: int) -> tuple[str, tuple[tuple[int, int], ...]]:
+    """A basis as `GS` or `GA` and the pairs of levels that it mixes. The computational one is `GD` and has none."""
+    if code < d * d:
+        kind, j, k = describe(code)
+        return kind, (() if kind == "GD" else ((j, k),))
+    turn, antisymmetric = divmod(code - d * d, 2)
+    rounds = d - 1 + d % 2
+    # The level that would meet itself sits the round out or, for an even d, meets the last level.
+    pairs = [(j, rounds if (k := (turn - j) % rounds) == j else k) for j in range(rounds)]
+    return "GA" if antisymmetric else "GS", tuple((j, k) for j, k in pairs if j < k < d)
+
+
+def basis_matrix(d: int, code: int) -> Complexes:
+    """The unitary whose column k is the state of outcome k."""
+    kind, pairs = turned_pairs(d, int(code))
+    phase = 1j if kind == "GA" else 1.0
+    unitary = np.eye(d, dtype=np.complex128)
+    for pair in pairs:
+        unitary[np.ix_(pair, pair)] = np.array([[1, 1], [phase, -phase]]) / sqrt(2)
+    return unitary
