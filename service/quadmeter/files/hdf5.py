@@ -1,0 +1,64 @@
+"""HDF5, and MATLAB's version 7.3, which is HDF5 with the axes reversed. No other file is ever opened."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from quadmeter.errors import InputError
+from quadmeter.files.model import quoted, require_room
+from quadmeter.files.variables import Variable, require_few
+
+
+@contextmanager
+def hdf5_variables(file: IO[bytes], max_bytes: int) -> Iterator[list[Variable]]:
+    """The variables can be loaded while the context lasts."""
+    variables: list[Variable] = []
+
+    def visit(name: str | bytes, item: Any) -> None:
+        if isinstance(item, h5py.Dataset) and isinstance(name, str) and name[0] != "#" and item.shape is not None:
+            matlab = _attribute(item, "MATLAB_class")
+            if matlab not in ("char", "logical", "cell", "string") and "MATLAB_empty" not in item.attrs:
+                variables.append(_variable(name, item, bool(matlab), max_bytes))
+                require_few(len(variables))
+
+    try:
+        with h5py.File(file, "r") as root:
+            root.visititems(visit)  # follows hard links only
+            if not variables:
+                raise InputError("The HDF5 file holds no array of numbers. Links to other files are not followed.")
+            yield variables
+    except InputError:
+        raise
+    except (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError) as error:
+        raise InputError(f"The HDF5 file is damaged, cut short or needs a filter plugin: {error}.") from None
+
+
+def _variable(name: str, dataset: Any, matlab: bool, max_bytes: int) -> Variable:
+    def load() -> NDArray[Any]:
+        if dataset.external or dataset.is_virtual:
+            raise InputError(f"The variable {quoted(name)} is stored in other files, which are not opened.")
+        if dataset.chunks:
+            require_room(math.prod(dataset.chunks) * dataset.dtype.itemsize, max_bytes)
+            chunks = math.prod(-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True))
+            written = dataset.id.get_num_chunks() >= chunks
+        else:
+            written = dataset.id.get_storage_size() > 0
+        if not written and not (dataset.dtype.kind == "f" and np.isnan(dataset.fillvalue)):
+            raise InputError(f"Part of {quoted(name)} was never written and would read as shots. Trim it to its data.")
+        array = np.asarray(dataset[()])
+        return array.T if matlab else array
+
+    unit = _attribute(dataset, "units") or _attribute(dataset, "unit")
+    return Variable(name, dataset.shape[::-1] if matlab else dataset.shape, dataset.dtype, load, unit)
+
+
+def _attribute(dataset: Any, key: str) -> str:
+    value = dataset.attrs.get(key)
+    return (value.decode(errors="replace") if isinstance(value, bytes) else value if isinstance(value, str) else "")[
+        :40
+    ]

@@ -1,0 +1,100 @@
+"""What goes into reading a file, and what comes out."""
+
+import codecs
+import mmap
+from dataclasses import dataclass
+
+from quadmeter.arrays import Floats
+from quadmeter.errors import InputError, LimitError, Notice
+
+Content = bytes | mmap.mmap
+
+DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "space": " ", "comma": ","}
+MOST_COLUMNS = 4_096
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What settles a file that could be read in more than one way. None leaves it to the file."""
+
+    columns: str | None = None
+    """The role of each column: `q0`, `q1`, ..., `phase` for all modes or `phase0`, ..., and `_` to skip one."""
+    decimal: str | None = None
+    """`.` or `,`, also spelled `point` and `comma`."""
+    delimiter: str | None = None
+    """`comma`, `semicolon`, `tab`, `space` or `pipe`, or the character itself."""
+    phase_unit: str | None = None
+    """`rad` or `deg`."""
+    dataset: str | None = None
+    """The variable of an .npz, .mat or HDF5 file, or several with commas between them."""
+    modes: int | None = None
+    """How many modes the file must hold."""
+    transpose: bool | None = None
+    """Whether each shot is a column rather than a row."""
+    skip_lines: int = 0
+    """Lines to ignore at the top of a text file."""
+    encoding: str | None = None
+    """The code page of a text file without a byte-order mark."""
+
+    def __post_init__(self) -> None:
+        self._spell("decimal", {"point": ".", "comma": ","})
+        self._spell("delimiter", DELIMITERS | {"\\t": "\t"})
+        self._spell("phase_unit", {"rad": "rad", "deg": "deg", "radians": "rad", "degrees": "deg"})
+        if self.modes is not None and self.modes < 1:
+            raise InputError(f"`modes` must be at least 1; got {self.modes}.", "modes")
+        if self.skip_lines < 0:
+            raise InputError(f"`skip_lines` cannot be negative; got {self.skip_lines}.", "skip_lines")
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except (LookupError, ValueError):
+                raise InputError(f"{quoted(self.encoding)} is not an encoding, such as cp1252.", "encoding") from None
+
+    def _spell(self, field: str, spellings: dict[str, str]) -> None:
+        given = getattr(self, field)
+        if given is None or given in spellings.values():
+            return
+        if given.lower() not in spellings:
+            raise InputError(f"`{field}` must be one of {', '.join(spellings)}; got {quoted(given)}.", field)
+        object.__setattr__(self, field, spellings[given.lower()])
+
+
+@dataclass(frozen=True)
+class Shots:
+    """The arrays may be read-only views of the file. An empty cell is NaN, and no shot is judged here."""
+
+    samples: Floats
+    """Shots × modes."""
+    phases: Floats | None
+    """Shots × modes in radians, when the file has them."""
+    columns: tuple[str, ...]
+    """Where each mode came from, then each phase: a name, or a position such as `column 2`."""
+    notices: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file's numbers before they have roles. A column of text is all NaN."""
+
+    values: Floats
+    names: tuple[str, ...]
+    """One for each column, with its unit. Empty where the file gives none."""
+    line: int | None = None
+    """Of a text file: the line of the header, or else of the first row."""
+    remarks: str = ""
+    """The text above the header."""
+    notices: tuple[Notice, ...] = ()
+
+
+def require_room(size: int, max_bytes: int) -> None:
+    if size > max_bytes:
+        raise LimitError(f"Reading the file would take more than the limit of {max_bytes:,} bytes.")
+
+
+def quoted(text: str) -> str:
+    """A user's text, short and harmless enough for a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(items: list[str]) -> str:
+    return ", ".join(items[:12]) + (f" and {len(items) - 12:,} more" if len(items) > 12 else "")
