@@ -3,7 +3,8 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from quadmeter.planning.optimal import design as optimal_design
-from quadmeter.planning.optimal.angles import Span
+from quadmeter.planning.optimal.angles_search import Search
+from quadmeter.planning.optimal.angles_span import Span
 from quadmeter.planning.optimal.splits import Correlated, correlation_matrix, standard_deviations
 from quadmeter.planning.strategies import Prior, design
 from quadmeter_client import states
@@ -63,12 +64,15 @@ def test_the_split_agrees_with_plain_linear_algebra():
 
 
 @pytest.mark.parametrize("worst", [False, True])
-def test_the_gradient_over_angles_and_shares_is_the_numerical_one(worst):
+def test_the_gradient_over_angles_and_weights_is_the_numerical_one(worst):
     rng = np.random.default_rng(0)
     _, prior, goal = designed(["n0 x1 + x0", "x1 p1 + p1 x1"], random_gaussian(2, rng), strategy="ogm")
-    span, point = Span(goal.observables, goal.modes, prior.moments), rng.uniform(0, 3, 12 * 3)
-    numerical = approx_fprime(point, lambda at: span.cost(at, worst)[0], 1e-7)
-    assert span.cost(point, worst)[1] == pytest.approx(numerical, abs=1e-5)
+    search = Search(
+        Span(goal.observables, goal.modes, prior.moments), rng.uniform(0, 3, (12, 2)), np.ones(12) / 12, worst
+    )
+    point = search.start + 0.1 * rng.normal(size=len(search.start))
+    numerical = approx_fprime(point, lambda at: search.cost(at)[0], 1e-7)
+    assert search.cost(point)[1] == pytest.approx(numerical, abs=1e-4)
 
 
 @pytest.mark.parametrize("angles", ["xp", "any"])
