@@ -1,0 +1,159 @@
+"""The rows of a text file, a piece at a time: by NumPy where the piece is clean, and cell by cell where it is not."""
+
+import math
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from quadmeter.arrays import Floats
+from quadmeter.errors import InputError, LimitError, Notice
+from quadmeter.files.cells import comment, number, split, trimmed
+from quadmeter.files.layout import Layout
+from quadmeter.files.model import Content, quoted, require_room
+
+_PIECE = 2**16
+_LONGEST_LINE = 2**24
+_SWAPPED_MARKS = bytes.maketrans(b",.", b".,")
+_SUMMARY = re.compile(r"\W*(total|sum|mean|average|std|summe|mittelwert)\b", re.IGNORECASE)
+
+
+def read_rows(content: Content, encoding: str, layout: Layout, max_bytes: int) -> tuple[Floats, tuple[Notice, ...]]:
+    begin = 0
+    for _ in range(layout.start - 1):
+        begin = content.find(b"\n", begin) + 1
+    end, left_out = _end_of_rows(content, begin, encoding, layout)
+    blocks, size, line = [np.empty((0, len(layout.kinds)))], 0, layout.start
+    for piece in _pieces(content, begin, end):
+        swap = layout.decimal == "," and layout.delimiter != ","
+        lines = (piece.translate(_SWAPPED_MARKS) if swap else piece).decode("latin-1").split("\n")
+        require_room(size + 8 * len(layout.kinds) * (len(lines) - 1), max_bytes)
+        block = _quickly(piece, lines, layout)
+        blocks.append(_carefully(piece.decode(encoding, "replace"), line, layout) if block is None else block)
+        size += blocks[-1].nbytes
+        line += len(lines) - 1
+    notices = tuple(Notice("file_last_line", f"The end of the file was left out: {why}.") for why in left_out[:1])
+    return np.concatenate(blocks), notices
+
+
+def _pieces(content: Content, begin: int, end: int) -> Iterator[bytes]:
+    while begin < end:
+        stop = content.find(b"\n", begin + _PIECE, end) + 1 or end
+        if stop - begin > _LONGEST_LINE:
+            raise LimitError(f"A line is longer than the limit of {_LONGEST_LINE:,} bytes. Save one shot to a line.")
+        yield content[begin:stop]
+        begin = stop
+
+
+def _quickly(piece: bytes, lines: list[str], layout: Layout) -> Floats | None:
+    """None unless every line has the same cells, and NumPy reads each as `_carefully` would."""
+    if piece.isspace() or (layout.decimal == layout.delimiter) or (layout.delimiter == " " and not piece.isascii()):
+        return None
+    kinds = layout.kinds[: len(split(lines[0], layout.delimiter))] if len(layout.kinds) > 1 else layout.kinds
+    if "number" in layout.kinds[len(kinds) :]:
+        kinds = layout.kinds
+    plain = set(kinds) == {"number"} and kinds == layout.kinds
+    if "text" in kinds and any(mark in piece for mark in (b"#", b"%", b"//", b"!", b'"')):
+        return None
+    fields = [(str(i), "f8" if kind == "number" else "S1") for i, kind in enumerate(kinds)]
+    try:
+        parsed = np.loadtxt(
+            lines,
+            dtype=np.dtype(float) if plain else np.dtype(fields),
+            delimiter=None if layout.delimiter == " " else layout.delimiter,
+            comments=None,
+            ndmin=2 if plain else 1,
+        )
+    except (ValueError, UserWarning):
+        return None
+    if plain:
+        return parsed if parsed.shape[1] == len(kinds) else None
+    values = np.full((len(parsed), len(layout.kinds)), np.nan)
+    for i, kind in enumerate(kinds):
+        if kind == "number":
+            values[:, i] = parsed[str(i)]
+        elif kind == "blank" and (parsed[str(i)] != b"").any():
+            return None
+    return values
+
+
+def _carefully(text: str, first_line: int, layout: Layout) -> Floats:
+    rows = []
+    for at, line in enumerate(text.split("\n"), first_line):
+        if comment(line) is None and any(cells := split(line, layout.delimiter)):
+            try:
+                rows.append(_row(cells, at, layout))
+            except InputError:
+                if tuple(trimmed(cells)) != tuple(trimmed(list(layout.names))):  # files joined end to end
+                    raise
+    return np.array(rows, float).reshape(-1, len(layout.kinds))
+
+
+def _row(cells: list[str], at: int, layout: Layout) -> list[float]:
+    kinds = layout.kinds
+    if len(cells) != len(kinds):
+        too_many = len(trimmed(cells)) > len(kinds) and not (layout.padded and kinds[-1] == "text")
+        if too_many or ("number" in kinds[len(cells) :] and not layout.padded):
+            raise InputError(
+                f"Line {at} has {len(cells):,} cells, and the other rows have {len(kinds):,}: "
+                f"{quoted(layout.delimiter.join(cells))}. Correct it, or check `delimiter` and `skip_lines`.",
+                "delimiter",
+            )
+        cells = (cells + [""] * len(kinds))[: len(kinds)]
+    row = []
+    for column, (cell, kind) in enumerate(zip(cells, kinds, strict=True), 1):
+        value = math.nan if kind == "text" else number(cell, layout.decimal)
+        if value is None and kind == "blank" and not re.search(r"\d", cell):
+            value = math.nan
+        if value is None:
+            where = f"Line {at}, column {column}: {quoted(cell)}"
+            if number(cell, "," if layout.decimal == "." else ".") is not None:
+                mark = "point" if layout.decimal == "." else "comma"
+                raise InputError(f"{where} does not have a decimal {mark}. Correct it, or set `decimal`.", "decimal")
+            raise InputError(f"{where} is not a number. Correct it, or set `skip_lines` if the rows begin later.")
+        row.append(value)
+    return row
+
+
+def _end_of_rows(content: Content, begin: int, encoding: str, layout: Layout) -> tuple[int, list[str]]:
+    """Where the rows end, before a footer or a line that was cut short, and why the rest is left out."""
+    tail = content[max(begin, len(content) - _PIECE) :].split(b"\n")[-40:]
+    end, left_out = len(content), []
+    while len(tail) > 1:
+        line = tail.pop().decode(encoding, "replace")
+        cells = split(line, layout.delimiter)
+        if any(cells) and comment(line) is None:
+            before = [split(row.decode(encoding, "replace"), layout.delimiter) for row in tail[1:]]
+            if _SUMMARY.match(line) or (_is_prose(cells, layout) and any(map(str.isalpha, line))):
+                left_out.append(f"{quoted(line.strip())} is not a shot")
+            elif end == len(content) and not line.endswith("\r") and _is_cut(cells, before, layout):
+                left_out.append(f"its last line, {quoted(line)}, seems to be cut short")
+            else:
+                break
+        end = content.rfind(b"\n", begin, end)
+    return end, left_out[::-1]
+
+
+def _is_prose(cells: list[str], layout: Layout) -> bool:
+    return bool(re.match(r"\W*[^\W\d]{2}", cells[0])) and layout.kinds[0] != "text" and number(cells[0], ".") is None
+
+
+def _is_cut(cells: list[str], before: list[list[str]], layout: Layout) -> bool:
+    """A cut can leave a number, as 1.25e-0 of 1.25e-03, so the last cell must also be written like those above."""
+    try:
+        _row(cells, 0, layout)
+    except InputError:
+        return len(cells) <= len(layout.kinds)
+    last = len(cells) - 1
+    above = [row[last] for row in before if len(row) > last]
+    if len(above) < 5 or last >= len(layout.kinds) or layout.kinds[last] != "number":
+        return False
+    forms = {_form(cell) for cell in above}
+    if len(forms) == 1:
+        return forms != {_form(cells[last])} and forms.pop().startswith(_form(cells[last]))
+    return all("e" in form for form in forms) and _form(cells[last]).partition("e")[2] in ("", "0")
+
+
+def _form(cell: str) -> str:
+    """`-12.50E-03` has the form `.00e00`."""
+    return re.sub(r"\d", "0", re.sub(r"^[-+]?\d*|[-+]", "", cell)).lower()
