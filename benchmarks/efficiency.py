@@ -50,9 +50,8 @@ def main() -> None:
         [c["variance_per_shot"][r] / c["variance_per_shot"]["quantum_limit"] for _, r in RUNS.values()] for c in cases
     ]
     row("geometric mean ÷ the quantum limit", *(f"{geometric_mean(column):.2f}" for column in (table * limits).T))
-    print(
-        f"Errors in units of the error bar: root mean square {np.sqrt(np.mean(np.square(scores))):.2f} over {len(scores)} runs"
-    )
+    spread = np.sqrt(np.mean(np.square(scores)))
+    print(f"Errors in units of the error bar: root mean square {spread:.2f} over {len(scores)} runs")
 
     print("\nFresh instances: predicted variance ÷ that of optimal on x and p")
     row("", "ogm", "any angle")
