@@ -1,0 +1,68 @@
+"""A declared device: who has it, and whether it answers."""
+
+import threading
+import time
+from dataclasses import dataclass, field
+from math import inf
+from typing import Literal
+
+from quadmeter.devices.calibration import Calibration, VacuumReference
+from quadmeter.drivers import DeviceError, Driver
+
+_FRESH_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Health:
+    status: Literal["ready", "busy", "unreachable", "unknown"]
+    detail: str
+
+
+@dataclass(eq=False, kw_only=True)
+class Device:
+    name: str
+    description: str
+    modes: int
+    driver: Driver
+    calibration: Calibration | VacuumReference
+    phase_tolerance: float
+    retries: int
+    retry_wait: float
+
+    lock: threading.Lock = field(default_factory=threading.Lock, init=False)
+    """Held by the thread of this process that is talking to the instrument."""
+    _guard: threading.Lock = field(default_factory=threading.Lock, init=False)
+    _probe: threading.Thread | None = field(default=None, init=False)
+    _health: Health = field(default=Health("unknown", "It has not answered yet."), init=False)
+    _checked: float = field(default=-inf, init=False)
+
+    def health(self, wait: float = 0.5) -> Health:
+        """Returns within `wait` seconds. The instrument is asked in the background, rarely, and only while idle."""
+        with self._guard:
+            if self._probe is None:
+                if not self.lock.acquire(blocking=False):
+                    return Health("busy", "It is measuring.")
+                if time.monotonic() - self._checked < _FRESH_SECONDS:
+                    self.lock.release()
+                    return self._health
+                if self._health.status == "ready":
+                    self._health = Health("unknown", "It has not answered yet.")
+                self._probe = threading.Thread(target=self._check, name=f"check {self.name}", daemon=True)
+                self._probe.start()
+            probe = self._probe
+        probe.join(wait)
+        return self._health
+
+    def _check(self) -> None:
+        """Runs with the lock, which it gives back."""
+        try:
+            health = Health("ready", str(self.driver.check()))
+        except Exception as error:
+            health = Health("unreachable", cause_of(error))
+        with self._guard:
+            self._health, self._checked, self._probe = health, time.monotonic(), None
+            self.lock.release()
+
+
+def cause_of(error: Exception) -> str:
+    return str(error) if isinstance(error, DeviceError) else f"{type(error).__name__}: {error}"

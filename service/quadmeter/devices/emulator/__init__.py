@@ -1,0 +1,1 @@
+"""An optical bench in software, behind the commands of a Red Pitaya."""

@@ -1,0 +1,57 @@
+"""The optics and electronics: a two-mode state, two homodyne detectors and a digitiser."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from quadmeter.arrays import Floats
+from quadmeter.backends.gaussian import GaussianSampler
+from quadmeter.states.gaussian import GaussianState
+
+BUFFER_SHOTS = 16384
+
+
+def two_mode_squeezed(r: float) -> GaussianState:
+    """The state that `S2gate(r)` makes of the vacuum."""
+    c, s = np.cosh(2 * r), np.sinh(2 * r)
+    return GaussianState(np.zeros(4), np.array([[c, s, 0, 0], [s, c, 0, 0], [0, 0, c, -s], [0, 0, -s, c]]), 2.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Bench:
+    """volts = offset + gain × (√η q + √(1 − η) v) + noise × e, for q with a vacuum variance of 1. Pairs are by mode."""
+
+    state: GaussianState = field(default_factory=lambda: two_mode_squeezed(1.0))
+    gain: tuple[float, float] = (0.05, 0.06)
+    offset: tuple[float, float] = (0.01, -0.02)
+    loss: float = 0.1
+    noise: float = 0.0
+    bits: int = 14
+    gain_drift: float = 0.0
+    """The relative change in gain with each trigger."""
+    offset_drift: float = 0.0
+    """Volts with each trigger."""
+    zero_volts: tuple[float, float] = (0.2, 0.5)
+    volts_per_pi: tuple[float, float] = (1.2, 1.4)
+    output_steps: int = 0
+    """The steps across a slow output's range; 0 for a perfect one."""
+    settling_time: float = 0.0
+    """For this long after an output changes, the phase is still the old one."""
+
+    @cached_property
+    def _sampler(self) -> GaussianSampler:
+        return GaussianSampler(self.state)
+
+    def record(self, outputs: Floats, blocked: bool, ranges: Floats, age: int, rng: np.random.Generator) -> Floats:
+        """A buffer of volts (shots, 2), with these volts on the phase shifters, after `age` earlier triggers."""
+        light = rng.standard_normal((BUFFER_SHOTS, 2))
+        if not blocked:
+            angles = np.pi * (outputs - self.zero_volts) / self.volts_per_pi
+            signal = self._sampler.sample(angles[None], np.array([BUFFER_SHOTS]), rng) / np.sqrt(self.state.hbar / 2)
+            light = np.sqrt(1 - self.loss) * signal + np.sqrt(self.loss) * light
+        volts = light * self.gain * (1 + self.gain_drift * age) + self.offset + self.offset_drift * age
+        if self.noise:
+            volts += rng.normal(0, self.noise, volts.shape)
+        half = 2 ** (self.bits - 1)
+        return np.clip(np.rint(volts / ranges * half), -half, half - 1) * ranges / half

@@ -1,0 +1,1 @@
+"""The built-in driver, for instruments that speak SCPI."""

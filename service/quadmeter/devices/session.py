@@ -1,0 +1,95 @@
+"""One spell of driving a device, through as many connections as it takes."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Self
+
+import numpy as np
+
+from quadmeter.arrays import Floats, Ints
+from quadmeter.devices.device import Device, cause_of
+from quadmeter.drivers import Connection, DeviceError, RetryableError
+
+_GLANCE_SECONDS = 0.05
+_LONGEST_WAIT = 60.0
+
+
+class Stopped(Exception):
+    """The cancel check came true."""
+
+
+class Session:
+    """Holds the device against this process's other threads."""
+
+    def __init__(self, device: Device, modes: Ints, cancelled: Callable[[], bool]) -> None:
+        self._device, self._modes, self._cancelled = device, modes.tolist(), cancelled
+        self._connection: Connection | None = None
+        self._shutter_closed: bool | None = None
+        self.retries = 0
+
+    def __enter__(self) -> Self:
+        while not self._device.lock.acquire(timeout=_GLANCE_SECONDS):
+            self._pause(0)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._disconnect()
+        self._device.lock.release()
+
+    def buffer(self, angles: Floats | None, shots: int) -> tuple[Floats, Floats]:
+        """Readings (shots, modes) and the angles reached; of the vacuum, if there are no angles.
+
+        A failed try is thrown away whole, with its connection. So a late reply is never read, and the modes of
+        a shot are never from two triggers.
+        """
+        device, failures, wait = self._device, 0, 0.0
+        while True:
+            self._pause(wait)
+            try:
+                return self._try(angles, shots)
+            except (RetryableError, OSError) as error:
+                self._disconnect()
+                if failures == device.retries:
+                    tries = f" ({failures + 1} tries)" if failures else ""
+                    raise DeviceError(cause_of(error) + tries) from error
+            except Exception as error:
+                raise DeviceError(cause_of(error)) from error
+            wait = min(device.retry_wait * 2**failures, _LONGEST_WAIT)
+            failures += 1
+            self.retries += 1
+
+    def _try(self, angles: Floats | None, shots: int) -> tuple[Floats, Floats]:
+        driver, modes, vacuum = self._device.driver, self._modes, angles is None
+        if self._connection is None:
+            self._connection, self._shutter_closed = driver.connect(), None  # a crash may have left it closed
+        if driver.has_shutter and self._shutter_closed != vacuum:
+            self._connection.set_shutter(vacuum)
+            self._shutter_closed = vacuum
+        reached = np.zeros(len(modes))
+        if angles is not None:
+            reached = _checked(self._connection.set_angles(modes, angles.tolist()), (len(modes),), "angles")
+        return _checked(self._connection.acquire(modes, shots), (shots, len(modes)), "readings"), reached
+
+    def _pause(self, seconds: float) -> None:
+        end = time.monotonic() + seconds
+        while not self._cancelled():
+            if (left := end - time.monotonic()) <= 0:
+                return
+            time.sleep(min(left, _GLANCE_SECONDS))
+        raise Stopped
+
+    def _disconnect(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            with suppress(Exception):  # the shots are safe, and the next connection starts afresh
+                connection.close()
+
+
+def _checked(given: object, shape: tuple[int, ...], what: str) -> Floats:
+    values = np.array(given, np.float64)
+    if values.shape != shape:
+        raise RetryableError(f"the driver gave {what} of shape {values.shape}, not {shape}")
+    if not np.isfinite(values).all():
+        raise RetryableError(f"the driver gave {what} that are not finite")
+    return values
