@@ -1,0 +1,1 @@
+"""Shots that were taken on a real bench: cleaning, calibration, checks, and estimates without a plan."""

@@ -1,0 +1,89 @@
+"""Angles as people type them: 1.57 for π/2, or degrees where radians belong."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from math import pi
+
+import numpy as np
+
+from quadmeter.arrays import Floats
+from quadmeter.errors import Notice
+from quadmeter.records.record import Record
+
+_DIVISIONS = (12, 8)
+_SINGLE_PRECISION = 1e-6
+_FEW_STEPS = 64
+_ALWAYS_TOLD = 1e-4
+_NAMED = 6
+
+
+def angle_text(angle: float) -> str:
+    """π/2 for π/2, and four figures for an angle with no such name."""
+    turn = Fraction(angle / pi).limit_denominator(24)
+    if not turn or abs(turn * pi - angle) > 1e-9:
+        return f"{angle:.4g}"
+    times = {1: "", -1: "-"}.get(turn.numerator, str(turn.numerator))
+    return f"{times}π" + (f"/{turn.denominator}" if turn.denominator > 1 else "")
+
+
+def steps(phases: Floats) -> Floats | None:
+    """The distinct values of a column of phases, if they are few: a stepped phase and not a sweep."""
+    for part in (phases[:: len(phases) // 1024 | 1], phases):
+        if len(distinct := np.unique(part)) > _FEW_STEPS:
+            return None
+    return distinct
+
+
+def as_meant(records: Sequence[Record]) -> tuple[list[Record], dict[float, float]]:
+    """The records with each rounded multiple of π/12 or π/8 made exact, and {typed: meant} for those."""
+    exact, changes = [], {}
+    for record in records:
+        angles = record.angles
+        for mode, column in enumerate(np.atleast_2d(record.angles).T):
+            distinct = steps(column) if record.swept else column
+            for typed in [] if distinct is None else distinct.tolist():
+                if (meant := _meant(typed)) != typed:
+                    angles = angles.copy() if angles is record.angles else angles
+                    np.atleast_2d(angles)[column == typed, mode] = changes[typed] = meant
+        exact.append(Record(angles, record.outcomes))
+    return exact, changes
+
+
+def rounding_notices(changes: dict[float, float], errors_per_radian: float) -> list[Notice]:
+    """Tell of the changes, unless they are too small to move a value by a tenth of its standard error."""
+    least = min(_ALWAYS_TOLD, 0.1 / errors_per_radian)
+    told = [f"{typed:.10g} as {angle_text(meant)}" for typed, meant in changes.items() if abs(typed - meant) > least]
+    if not told:
+        return []
+    message = (
+        f"Rounded angles were read as exact ones: {', '.join(told[:_NAMED])}{', …' * (len(told) > _NAMED)}. "
+        "Give them in full. If one was meant as it stands, add a last digit, as in 0.520001."
+    )
+    return [Notice("rounded_angles", message)]
+
+
+def degree_notices(records: Sequence[Record]) -> list[Notice]:
+    """Whole numbers well past a turn, or a sweep that ends at 180 or 360, are hardly radians."""
+    for record in records:
+        angles = np.atleast_2d(record.angles)
+        sample = angles[:: len(angles) // 4096 | 1]
+        if (largest := float(np.abs(sample).max())) < 15 or largest > 720:
+            continue
+        ends_a_turn = record.swept and min(abs(largest / 180 - 1), abs(largest / 360 - 1)) < 0.01
+        if ends_a_turn or not (2 * sample % 1).any():
+            message = f"Angles such as {largest:.4g} look like degrees, but were read as radians. If so, convert them."
+            return [Notice("angles_in_degrees", message)]
+    return []
+
+
+def _meant(typed: float) -> float:
+    places = next((n for n in range(7) if abs(round(typed, n) - typed) <= 1e-7 * abs(typed)), None)
+    tolerance = _SINGLE_PRECISION
+    if places is not None and places >= 2:
+        # Two places must be rounded correctly. Three or more may be cut short, as in 3.1415.
+        tolerance = max(tolerance, 0.005 if places == 2 else 10.0**-places)
+    for division in _DIVISIONS:
+        meant = pi * (round(typed / pi * division) / division)
+        if abs(meant - typed) < (tolerance if meant else 1e-12):
+            return meant
+    return typed

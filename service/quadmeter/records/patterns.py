@@ -1,0 +1,162 @@
+"""What shots at any angles say about an observable.
+
+The terms with one degree on each mode form a pattern. A shot's product of powers Q for that pattern has the mean
+a(θ)·m on every state, where m holds the pattern's Weyl moments and a(θ) = ⊗ √C(k, b) cos^(k−b)θ sin^bθ is a unit
+vector. The observable's part is α·m, so any weights with Σ w a(θ) = α give it exactly.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import comb, prod, sqrt
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from quadmeter.arrays import Floats, Ints, kernel
+from quadmeter.errors import InputError, Notice
+from quadmeter.operators.observable import Observable, format_terms, pattern
+from quadmeter.operators.polynomial import Monomial
+from quadmeter.operators.rotation import measurable_terms
+from quadmeter.operators.strings import Strings, Terms
+from quadmeter.planning.plan import Plan
+from quadmeter.planning.strategies import Goal
+from quadmeter.records.angles import angle_text
+
+_EXACT = 1e-8
+_WILD = 8.0
+_NAMED = 6
+_MOST_TRIED = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """One observable's terms of one shape. `places` numbers its `modes` among those that are measured."""
+
+    owner: int
+    modes: Ints
+    places: Ints
+    degrees: Ints
+    terms: dict[Monomial, float]
+
+    @cached_property
+    def size(self) -> int:
+        return prod(k + 1 for k in self.degrees.tolist())
+
+    @cached_property
+    def target(self) -> Floats:
+        """α."""
+        target = np.zeros(self.degrees + 1)
+        for monomial, coefficient in self.terms.items():
+            target[tuple(b for _, _, b in monomial)] = coefficient / sqrt(prod(comb(a + b, b) for _, a, b in monomial))
+        return target.ravel()
+
+    def loadings(self, cos: Floats, sin: Floats) -> Floats:
+        """a(θ), (size, shots), from the directions of all measured modes, (modes, shots)."""
+        factors = [_powers(cos[m], sin[m], k) for m, k in zip(self.places, self.degrees, strict=True)]
+        total = factors[0]
+        for factor in factors[1:]:
+            total = (total[:, None] * factor).reshape(-1, factor.shape[1])
+        return total
+
+    def at(self, settings: Floats) -> Floats:
+        return self.loadings(np.cos(settings.T.copy()), np.sin(settings.T.copy()))
+
+    def reached_by(self, combination: Floats) -> bool:
+        return bool(np.abs(combination - self.target).max() <= _EXACT * np.abs(self.target).max())
+
+    def extrapolation(self, total_weight: float) -> float:
+        """Σ|w| over what phases spread evenly would take: how much the angles magnify any error."""
+        even = self.target.reshape(self.degrees + 1)
+        for k in self.degrees:
+            grid = np.pi * np.arange(k + 1) / (k + 1)
+            even = np.tensordot(even, np.linalg.inv(_powers(np.cos(grid), np.sin(grid), k)), (0, 1))
+        return total_weight / (sqrt(self.size) * float(np.linalg.norm(even)))
+
+
+def patterns_of(goal: Goal) -> list[Pattern]:
+    found = []
+    for owner, observable in enumerate(goal.observables):
+        groups: dict[tuple[tuple[int, int], ...], dict[Monomial, float]] = {}
+        for monomial, coefficient in observable.terms.items():
+            groups.setdefault(pattern(monomial), {})[monomial] = coefficient
+        for shape, terms in groups.items():
+            modes, degrees = np.array(shape, np.int64).T
+            found.append(Pattern(owner, modes, np.searchsorted(goal.modes, modes), degrees, terms))
+    return found
+
+
+def products_of(patterns: Sequence[Pattern]) -> Strings:
+    return Strings.of([[(m, 0.0, k) for m, k in zip(p.places, p.degrees, strict=True)] for p in patterns])
+
+
+def weighted_plan(goal: Goal, patterns: Sequence[Pattern], settings: Floats, counts: Ints, weights: Floats) -> Plan:
+    """A rotated string for each weight, (patterns, settings), that is not 0."""
+    which, setting = np.nonzero(weights)
+    shapes, flat = products_of(patterns).take(which), weights[which, setting]
+    angles = np.where(shapes.modes >= 0, settings[setting[:, None], shapes.modes], 0.0)
+    owners, constants = np.array([p.owner for p in patterns])[which], np.array([o.constant for o in goal.observables])
+    terms = Terms(Strings(shapes.modes, angles, shapes.powers), flat, owners, constants, len(goal.modes))
+    return Plan(terms, settings, counts, csr_array((flat, (setting, np.arange(len(flat)))), (len(counts), len(flat))))
+
+
+def undetermined(goal: Goal, failed: Sequence[tuple[Pattern, Floats]]) -> InputError:
+    """The refusal for patterns whose α is outside the span of the columns beside them."""
+    wanted = list(dict.fromkeys(text for p, span in failed[:_MOST_TRIED] for text in _lacking(goal, p, span)))
+    first = failed[0][0]
+    subject = f" of observable {goal.observables[first.owner].name!r}" if len(goal.observables) > 1 else ""
+    others = f", nor {len(failed) - 1:,} more of its kind" if len(failed) > 1 else ""
+    more = "; and more" if len(wanted) > _NAMED or len(failed) > _MOST_TRIED else ""
+    return InputError(
+        f"the angles cannot determine the part {format_terms(first.terms, 4)}{subject}{others}. "
+        f"Shots are lacking with {'; with '.join(wanted[:_NAMED])}{more}",
+        "records",
+    )
+
+
+def extrapolation_notices(goal: Goal, patterns: Sequence[Pattern], total_weights: Iterable[float]) -> list[Notice]:
+    factors = [p.extrapolation(total) for p, total in zip(patterns, total_weights, strict=True)]
+    if max(factors) < _WILD:
+        return []
+    worst = patterns[int(np.argmax(factors))]
+    wanted = _lacking(goal, worst, np.zeros((worst.size, 0)))
+    message = (
+        f"The angles lie so close together that {format_terms(worst.terms, 4)} is extrapolated from them. That "
+        f"magnifies the noise about {max(factors):,.0f} times, which the error bar holds, and any error in an angle "
+        f"as much, which it does not. Take shots near {'; near '.join(wanted[:_NAMED])}."
+    )
+    return [Notice("extrapolated", message)]
+
+
+def _lacking(goal: Goal, part: Pattern, span: Floats) -> list[str]:
+    """Settings that would complete the span, none of them needless."""
+    strings = measurable_terms([Observable("", 0.0, part.terms)], goal.modes).strings
+    angles = np.unique(strings.angles, axis=0)
+    settings = np.zeros((len(angles), len(goal.modes)))
+    settings[:, part.places] = angles
+    needed = np.ones(len(angles), np.bool_)
+    if len(angles) <= _MOST_TRIED and span.size <= _MOST_TRIED**3:
+        for index in reversed(range(len(angles))):
+            needed[index] = False
+            columns = np.hstack([span, part.at(settings[needed])])
+            needed[index] = not part.reached_by(columns @ np.linalg.lstsq(columns, part.target, 1e-7)[0])
+    return [
+        " and ".join(f"mode {mode} at {angle_text(angle)}" for mode, angle in zip(part.modes, row, strict=True))
+        for row in (angles[needed] if needed.any() else angles)
+    ]
+
+
+@kernel
+def _powers(cos: Floats, sin: Floats, degree: int) -> Floats:
+    """√C(k, b) cos^(k−b)θ sin^bθ, (k + 1, shots)."""
+    table, binomial = np.empty((degree + 1, len(cos))), 1.0
+    for b in range(degree + 1):
+        row, root, first = table[b], np.sqrt(binomial), sin if b else cos
+        for shot in range(len(row)):
+            row[shot] = root * first[shot]
+        for factor in range(1, degree):
+            by = sin if factor < b else cos
+            for shot in range(len(row)):
+                row[shot] *= by[shot]
+        binomial *= (degree - b) / (b + 1)
+    return table

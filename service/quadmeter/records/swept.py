@@ -1,0 +1,207 @@
+"""A phase for every shot: least squares on the phases as they fell, with no bins.
+
+With G = Σ a(θ) a(θ)ᵀ over the shots, the pattern function g(θ) = a(θ)·G⁻¹α has Σ g a = α, so Σ g Q is unbiased for
+every state and every sweep. Its variance comes from the residuals g (Q − a·m) about the fitted moments m, so the
+way in which the mean follows the phase counts neither as noise nor as correlation.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from quadmeter.arrays import Floats, Ints
+from quadmeter.errors import LimitError
+from quadmeter.estimation.detector import Detector
+from quadmeter.estimation.rounds import Round, Stage
+from quadmeter.estimation.tally import Excerpt, Tally
+from quadmeter.estimation.usage import Usage
+from quadmeter.estimation.values import beyond_cutoff, shot_values
+from quadmeter.operators.strings import Terms
+from quadmeter.planning.plan import Plan, Runs
+from quadmeter.planning.strategies import Goal
+from quadmeter.records.angles import steps
+from quadmeter.records.correlation import Memory, Residuals
+from quadmeter.records.patterns import extrapolation_notices, patterns_of, products_of, undetermined, weighted_plan
+from quadmeter.records.record import Record
+from quadmeter.states.protocol import Moments
+
+_MAX_GRAM = 4_000_000
+_CHUNK_VALUES = 2**16
+_UNSEEN = 1e-13  # of the largest eigenvalue of G
+_NEGLIGIBLE_LEVERAGE = 1e-3
+_TYPICAL_STRINGS = 4096
+_TYPICAL_PHASES = 128
+_LISTED = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class _SweptPlan(Plan):
+    """All shots as one setting. `typical` stands in for them where a model's variance is wanted."""
+
+    typical: Plan = field(kw_only=True)
+    pattern_of: Ints = field(kw_only=True)
+    norms: Floats = field(kw_only=True)
+    """√Σ g² of each pattern, in the row of its observable."""
+
+    def variance(self, moments: Moments) -> Floats:
+        return self.typical.variance(moments)
+
+    def variance_bound(self, sizes: Floats) -> Floats:
+        """Σ_shots (Σ |g| size)² ≤ (Σ size √Σ_shots g²)², by Minkowski's inequality."""
+        largest = np.zeros(self.norms.shape[1])
+        np.maximum.at(largest, self.pattern_of, sizes)
+        return (self.norms @ largest) ** 2
+
+
+class SweptPhases:
+    def __init__(self, goal: Goal, records: Sequence[Record]) -> None:
+        self._goal, self._records, self._patterns = goal, records, patterns_of(goal)
+        patterns, self._shots = self._patterns, sum(map(len, records))
+        if sum(p.size**2 for p in patterns) > _MAX_GRAM:
+            raise LimitError("the terms are too many, or span too many modes, to fit to swept phases", "observables")
+        self._chunk = max(_CHUNK_VALUES // max(p.size for p in patterns) // (1 + len(patterns) // 8), 256)
+        # A plan whose observables are the bare products Q, which the usual code then reads and corrects.
+        each, modes = np.arange(len(patterns)), len(goal.modes)
+        terms = Terms(products_of(patterns), np.ones(len(each)), each, np.zeros(len(each)), modes)
+        self._products = Plan(terms, np.zeros((1, modes)), np.array([self._shots]), csr_array(np.ones((1, len(each)))))
+
+        self._inverses, failed = [], []
+        for part, gram in zip(patterns, self._grams(records), strict=True):
+            sizes, axes = np.linalg.eigh(gram)
+            sizes, axes = sizes[seen := sizes > _UNSEEN * sizes[-1]], axes[:, seen]
+            self._inverses.append(axes / sizes @ axes.T)
+            if not part.reached_by(axes @ (part.target @ axes)):
+                failed.append((part, axes))
+        if failed:
+            raise undetermined(goal, failed)
+        self._duals = [inverse @ p.target for p, inverse in zip(patterns, self._inverses, strict=True)]
+        self._phases = _spread(records, _TYPICAL_STRINGS)
+        totals = [
+            self._shots * np.abs(d @ p.at(self._phases)).mean() for p, d in zip(patterns, self._duals, strict=True)
+        ]
+        self.notices = extrapolation_notices(goal, patterns, totals)
+        self.usage = _usage(records)
+
+    def measured(self, detector: Detector, excerpt: Excerpt) -> tuple[Round, list[Memory]]:
+        observables, shots = len(self._goal.observables), self._shots
+        moments, memories = np.zeros((len(detector.readouts), 1, observables, 3)), []
+        for readout, into in zip(detector.readouts, moments[:, 0], strict=True):
+            fitted = [g @ sums for g, sums in zip(self._inverses, self._sums(self._records, readout), strict=True)]
+            series, cubes = Residuals(observables, shots), np.zeros(observables)
+            for residuals in self._residuals(readout, fitted):
+                series.add(residuals)
+                cubes += np.einsum("os,os,os->o", residuals, residuals, residuals)
+            # A shot is worth N times its part of the sum.
+            into.T[:] = self._total(fitted), series.squares * shots * max(shots - 1, 1), cubes * float(shots) ** 3
+            memories.append(series.memories(max(p.size for p in self._patterns)))
+        largest = max(max(record.outcomes.max(), -record.outcomes.min()) for record in self._records)
+        tally = Tally(np.array([shots]), moments, float(largest), self._outside(detector), excerpt)
+        return Stage(0, self._plan(), detector, 1.0, 0.0).measured(tally), memories[0]
+
+    def values(self, records: Sequence[Record], detector: Detector) -> Floats:
+        """The observables, less their constants, from other shots of the same sweep."""
+        pairs = zip(self._grams(records), self._sums(records, detector), strict=True)
+        return self._total([np.linalg.lstsq(gram, sums, _UNSEEN)[0] for gram, sums in pairs])
+
+    def _total(self, fitted: Sequence[Floats]) -> Floats:
+        parts = [p.target @ moments for p, moments in zip(self._patterns, fitted, strict=True)]
+        return np.bincount([p.owner for p in self._patterns], parts, len(self._goal.observables)).astype(np.float64)
+
+    def _pieces(self, records: Sequence[Record]) -> Iterator[tuple[Record, Floats, Floats]]:
+        for record in records:
+            cos, sin = record.directions
+            for rows in record.chunks(self._chunk):
+                yield Record(record.phases[rows], record.outcomes[rows]), cos[:, rows], sin[:, rows]
+
+    def _read(self, piece: Record, detector: Detector) -> Floats:
+        """Q, (patterns, shots)."""
+        return shot_values(self._products, detector, _runs(piece, detector), np.require(piece.outcomes, None, "W"))
+
+    def _grams(self, records: Sequence[Record]) -> list[Floats]:
+        grams = [np.zeros((p.size, p.size)) for p in self._patterns]
+        for _, cos, sin in self._pieces(records):
+            for part, gram in zip(self._patterns, grams, strict=True):
+                loadings = part.loadings(cos, sin)
+                gram += loadings @ loadings.T if part.size > 8 else [loadings @ row for row in loadings]
+        return grams
+
+    def _sums(self, records: Sequence[Record], detector: Detector) -> list[Floats]:
+        """Σ a Q for each pattern."""
+        sums = [np.zeros(p.size) for p in self._patterns]
+        for piece, cos, sin in self._pieces(records):
+            for part, total, products in zip(self._patterns, sums, self._read(piece, detector), strict=True):
+                total += part.loadings(cos, sin) @ products
+        return sums
+
+    def _residuals(self, detector: Detector, fitted: Sequence[Floats]) -> Iterator[Floats]:
+        """Each shot's part of the error, (observables, shots), about the fit to all the other shots."""
+        for piece, cos, sin in self._pieces(self._records):
+            residuals = np.zeros((len(self._goal.observables), len(piece)))
+            for index, products in enumerate(self._read(piece, detector)):
+                part, inverse = self._patterns[index], self._inverses[index]
+                loadings = part.loadings(cos, sin)
+                misses = products - fitted[index] @ loadings
+                if inverse.trace() > _NEGLIGIBLE_LEVERAGE:
+                    # A shot that alone fixes a moment misses by nothing. Its own size is too large, if anything.
+                    free = 1 - (inverse @ loadings * loadings).sum(axis=0)
+                    misses = np.divide(misses, free, out=products, where=free > 1e-6)
+                misses *= self._duals[index] @ loadings
+                residuals[part.owner] += misses
+            yield residuals
+
+    def _outside(self, detector: Detector) -> int:
+        if detector.cutoff is None:
+            return 0
+        cuts = (beyond_cutoff(detector, _runs(p, detector), p.outcomes) for p, _, _ in self._pieces(self._records))
+        return sum(int(cut[1].any(axis=0).sum()) for cut in cuts if cut is not None)
+
+    def _plan(self) -> Plan:
+        patterns, shots = self._patterns, self._shots
+        count = min(len(self._phases), _TYPICAL_PHASES, max(_TYPICAL_STRINGS // len(patterns), 8))
+        settings = self._phases[np.linspace(0, len(self._phases) - 1, count).astype(np.int64)]
+        weights, norms = np.empty((len(patterns), count)), np.zeros((len(self._goal.observables), len(patterns)))
+        for index, (part, dual) in enumerate(zip(patterns, self._duals, strict=True)):
+            norm = norms[part.owner, index] = np.sqrt(part.target @ dual)
+            shape = dual @ part.at(settings)
+            shape = shape if shape.any() else np.ones(count)
+            weights[index] = shape * norm / np.linalg.norm(shape)
+        typical = weighted_plan(self._goal, patterns, settings, np.ones(count, np.int64), weights)
+        return _SweptPlan(
+            typical.terms,
+            settings[:1],
+            np.array([shots]),
+            csr_array((1, len(typical.terms))),
+            typical=typical,
+            pattern_of=np.nonzero(weights)[0],
+            norms=norms,
+        )
+
+
+def _runs(piece: Record, detector: Detector) -> Runs:
+    """One run, unless the cutoff follows the phase."""
+    if detector.cutoff is None or detector.cutoff.bound is not None:
+        return Runs(np.zeros(1, np.int64), piece.angles[:1], np.array([len(piece)]))
+    return Runs(np.zeros(len(piece), np.int64), piece.angles, np.ones(len(piece), np.int64))
+
+
+def _spread(records: Sequence[Record], most: int) -> Floats:
+    """The phases of about this many shots, drawn at random so that no period of the sweep is met."""
+    shots, rng = sum(map(len, records)), np.random.default_rng(0)
+    if shots <= most:
+        return np.vstack([record.phases for record in records])
+    return np.vstack([r.phases[np.sort(rng.integers(len(r), size=-(-most * len(r) // shots)))] for r in records])
+
+
+def _usage(records: Sequence[Record]) -> Usage:
+    """Stepped phases are counted. Of a sweep the first shots are listed, and each shot counts as a setting."""
+    stepped = [not r.swept or all(steps(column) is not None for column in r.angles.T) for r in records]
+    settings, shots, unlisted = [], [], 0
+    for record, whole in zip(records, stepped, strict=True):
+        listed = np.atleast_2d(record.angles)[: None if whole else _LISTED]
+        settings.append(listed)
+        shots.append(np.full(len(listed), 1 if record.swept else len(record)))
+        unlisted += len(record) - int(shots[-1].sum())
+    known = Usage.of(np.vstack(settings), np.concatenate(shots))
+    return Usage(known.settings, known.shots, known.count + unlisted)

@@ -1,0 +1,55 @@
+"""A bench made of NumPy alone, at ħ = 2, so that nothing is tested against the project's own sampler."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from quadmeter.contract.analysis import Recorded, analyze
+from quadmeter.limits import Limits
+from quadmeter_client.models._analysis import AnalysisOptions
+
+SIX = np.pi * np.arange(6) / 6
+XP = (0.0, np.pi / 2)
+MEAN, COV = np.array([0.8, -0.5]), np.array([[0.6, 0.4], [0.4, 2.4]])
+PHOTONS = (np.trace(COV) + MEAN @ MEAN) / 4 - 0.5
+
+
+def run(observables, records, vacuum=None, dark=None, **options):
+    return analyze(AnalysisOptions(observables=observables, **options), Limits(), records, vacuum=vacuum, dark=dark)
+
+
+def normals(rng, shots, memory=0.0):
+    """Standard normal numbers, each correlated by `memory` with the last."""
+    start = [memory * rng.normal()]
+    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=shots), zi=start)[0]
+
+
+def gaussian(rng, phases, memory=0.0, mean=MEAN, cov=COV):
+    axes = np.column_stack([np.cos(phases), np.sin(phases)])
+    return axes @ mean + np.sqrt((axes @ cov * axes).sum(axis=1)) * normals(rng, len(phases), memory)
+
+
+def photon(rng, phases):
+    """A single photon, whose density is y² times the vacuum's."""
+    return rng.choice([-1, 1], len(phases)) * np.sqrt(rng.chisquare(3, len(phases)))
+
+
+def flashes(rng, phases):
+    """The vacuum, and a bright thermal state in one shot of fifty."""
+    return rng.normal(size=len(phases)) * np.where(rng.random(len(phases)) < 0.02, 6.0, 1.0)
+
+
+def at_angles(rng, angles, shots, source=gaussian, **options):
+    return [Recorded(source(rng, np.full(shots, angle), **options), [angle]) for angle in angles]
+
+
+def sweep(shots, span=2 * np.pi):
+    """One slow sweep that lingers at its start."""
+    return span * np.linspace(0, 1, shots) ** 1.5
+
+
+def along(rng, phases, source=gaussian, **options):
+    return [Recorded(source(rng, phases, **options), phases=phases)]
+
+
+def read_as(records, detector):
+    return [Recorded(detector(np.asarray(r.samples)), r.angles, r.phases) for r in records]
