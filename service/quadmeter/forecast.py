@@ -59,9 +59,10 @@ def forecast(experiment: Experiment) -> Forecast:
         notices.append(omission_notice(plan))
 
     # With no cutoff, B is about the largest outcome that this many shots of the prior will have.
-    detector, used = detector_for(experiment, experiment.prior), plan.terms.strings.quadratures
+    detector, used = detector_for(experiment, experiment.prior), plan.terms.continuous.quadratures
     sigmas = np.sqrt(2 * np.log(2.0 * plan.shots * plan.terms.mode_count))
-    largest = float(Marginals.of(experiment.prior, detector.blur).reach(sigmas, used.modes, used.angles).max())
+    marginals = Marginals.of(experiment.prior, detector.blur, plan.terms.dims)
+    largest = float(marginals.reach(sigmas, used.modes, used.angles).max(initial=0.0))
     bounds = plan.variance_bound(string_sizes(plan, detector, largest))
-    bound = float(quadrature_bounds(plan, detector, largest).max())
+    bound = float(quadrature_bounds(plan, detector, largest).max(initial=0.0))
     return Forecast(Stage(0, plan, detector, weight=1.0, free=0.0), errors, bounds, bound, tuple(notices))

@@ -10,6 +10,7 @@ class Limits:
     """Terms of all observables together, after expansion."""
     degree: int = 12
     observables: int = 1_000
+    qudit_levels: int = 128
     gates: int = 100_000
     """Gates of a circuit, after loops are unrolled."""
     blocking_shots: int = 20_000_000

@@ -13,6 +13,7 @@ from quadmeter.estimation.evidence import Evidence
 from quadmeter.estimation.intervals import interval
 from quadmeter.estimation.published import published_bounds
 from quadmeter.estimation.rounds import Round
+from quadmeter.estimation.unseen import typical_sizes
 from quadmeter.estimation.usage import Usage, usage
 from quadmeter.experiment import Experiment
 from quadmeter.planning.plan import Plan, RandomPlan
@@ -31,6 +32,7 @@ class Report:
     high: Floats
     variance_bounds: Floats
     published_bounds: Floats
+    """Infinite where the formula overflows."""
     published_apply: Bools
     biases: Floats
     exact: Floats | None
@@ -53,11 +55,14 @@ def report(experiment: Experiment, rounds: Sequence[Round]) -> Report:
 
     # The interval is the unbiased readout's, moved by the biases that only a model can give, and holds the value.
     low, high = interval(evidence.sample, evidence.variances, experiment.confidence)
+    if goal.dims:
+        unbiased, (below, above) = evidence.sample.value[-1], evidence.unseen.reach(experiment.confidence)
+        low, high = np.minimum(low, unbiased - below), np.maximum(high, unbiased + above)
     for bias in shifts:
         if bias.doubt is not None:
             low, high = low - bias.shift - bias.doubt, high - bias.shift + bias.doubt
 
-    bound = max(float(quadrature_bounds(r.plan, r.detector, evidence.largest).max()) for r in rounds)
+    bound = max(float(quadrature_bounds(r.plan, r.detector, evidence.largest).max(initial=0.0)) for r in rounds)
     last = rounds[-1]
     published, applies = np.array(published_bounds(goal.observables, last.plan, last.detector, bound, goal.strategy)).T
     return Report(
@@ -97,10 +102,8 @@ def _of_constants(experiment: Experiment) -> Report:
 
 def _rounding(evidence: Evidence) -> Floats:
     """How far floating point can move a value: its precision times the size of the terms that were summed."""
-    terms, outcomes = evidence.rounds[-1].plan.terms, evidence.excerpt.outcomes
-    typical = np.append(np.sqrt((outcomes**2).mean(axis=0)), 1.0)
-    sizes = (typical[terms.strings.modes] ** terms.strings.powers).prod(axis=1)
-    return np.finfo(float).eps * terms.total(np.abs(terms.coefficients) * sizes)
+    terms = evidence.rounds[-1].plan.terms
+    return np.finfo(float).eps * terms.total(np.abs(terms.coefficients) * typical_sizes(terms, evidence.excerpt))
 
 
 def _notices(experiment: Experiment, evidence: Evidence, shifts: list[Bias], rounding: Floats) -> Iterator[Notice]:
@@ -131,7 +134,7 @@ def _notices(experiment: Experiment, evidence: Evidence, shifts: list[Bias], rou
     elif isinstance(evidence.rounds[0].plan, RandomPlan) and _never_measured(evidence):
         yield Notice(
             "rare_settings",
-            "The random settings never measured some quadratures of the observables, so the error bar cannot allow "
+            "The random settings never measured some quadratures or bases of the observables, so the error bar cannot allow "
             "for them. Give more shots, or use the strategy `optimal`.",
         )
 

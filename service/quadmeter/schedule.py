@@ -66,14 +66,14 @@ def detector_for(experiment: Experiment, state: State) -> Detector:
     detector, cutoff = experiment.detector, experiment.detector.cutoff
     if cutoff is None or cutoff.sigmas is None:
         return detector
-    return replace(detector, cutoff=replace(cutoff, marginals=Marginals.of(state, detector.blur)))
+    return replace(detector, cutoff=replace(cutoff, marginals=Marginals.of(state, detector.blur, experiment.goal.dims)))
 
 
 def _first_step(experiment: Experiment, chosen: Design, prior: Prior) -> tuple[int, float]:
     """The first round's shots, and its portion of the weight."""
     shots, total = experiment.shots, float(experiment.shots)
     if experiment.precision is not None:
-        degree = max(observable.degree for observable in experiment.goal.observables)
+        degree = max(1, *(observable.degree for observable in experiment.goal.observables))
         shots = max(_SHOTS_PER_DEGREE * degree, 10 * chosen.fewest_shots)
         if not experiment.pilot:  # a pilot knows nothing yet, and takes the share that the budget implies
             with suppress(LimitError):

@@ -2,14 +2,17 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, Strict, Tag
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Strict, Tag
 
 from quadmeter_client.models._base import (
+    AsPlain,
     AsReal,
     AsWhole,
     Expected,
     Finite,
     FirstError,
+    Index,
     Positive,
     RequestModel,
     Text,
@@ -31,16 +34,55 @@ Prior = Annotated[
 ]
 
 
+_Entry = Finite | Annotated[list[Finite], Field(min_length=2, max_length=2)]
+_Levels = Annotated[Annotated[int, Strict(), Field(ge=2, lt=2**31)] | None, AsWhole]
+
+
+class MatrixObservable(RequestModel):
+    """A Hermitian matrix on qudits, which the service decomposes into Gell-Mann strings."""
+
+    matrix: Annotated[list[Annotated[list[_Entry], FirstError]], FirstError, Field(min_length=2), AsPlain]
+    """Rows of numbers or `[re, im]` pairs. The first of `modes` is the most significant digit."""
+    modes: Annotated[Annotated[list[Index], FirstError, Field(min_length=1)] | None, AsPlain] = None
+    """The qudits that it acts on. By default all of them, in order."""
+
+
+def _wrap_matrices(value: Any) -> Any:
+    """A matrix may be given bare, as its rows: alone or under a name, and as an array in a list too."""
+
+    def rows(item: Any) -> bool:
+        if isinstance(item, list | tuple) and item:
+            return all(isinstance(row, list | tuple) or getattr(row, "ndim", 0) == 1 for row in item)
+        return isinstance(item, np.ndarray) and item.ndim == 2
+
+    if rows(value):
+        return {"matrix": value}
+    if isinstance(value, list | tuple):
+        return [{"matrix": item} if isinstance(item, np.ndarray) else item for item in value]
+    if isinstance(value, dict) and not (rows(value.get("matrix")) and set(value) <= {"matrix", "modes"}):
+        return {name: {"matrix": item} if rows(item) else item for name, item in value.items()}
+    return value
+
+
+_Source = Text | MatrixObservable
+
+
 class Request(RequestModel):
     """What to measure, on what, and how."""
 
     observables: Annotated[
-        Text
-        | Annotated[list[Text], FirstError, Field(min_length=1)]
-        | Annotated[dict[Text, Text], Field(min_length=1)],
-        Expected("Unicode text: one, a list or {name: text}, with at least one observable"),
+        _Source
+        | Annotated[list[_Source], FirstError, Field(min_length=1)]
+        | Annotated[dict[Text, _Source], Field(min_length=1)],
+        Expected(
+            "Unicode text: one, a list or {name: text}, with at least one observable; "
+            'a text may be replaced by {"matrix": rows of finite numbers or [re, im], "modes": optional list}'
+        ),
+        BeforeValidator(_wrap_matrices),
     ]
-    """One text, a list of texts (named "0", "1", ...) or `{name: text}`. All share the same shots."""
+    """One text or matrix, a list of them (named "0", "1", ...) or `{name: text}`. All share the same shots."""
+    dims: Annotated[Annotated[list[_Levels], FirstError, Field(min_length=1)] | None, AsPlain] = None
+    """The levels of each mode, with null for a continuous one. By default all are continuous."""
     state: State | None = None
     """Required on a simulator."""
     backend: Text | None = None
@@ -66,9 +108,9 @@ class Request(RequestModel):
     """Reproduces a result. If left out, one below 2^53 is drawn and returned."""
 
     @property
-    def named_observables(self) -> dict[str, str]:
-        """The observables' texts, under the names that their estimates will have."""
+    def named_observables(self) -> dict[str, str | MatrixObservable]:
+        """The observables, under the names that their estimates will have."""
         if isinstance(self.observables, dict):
             return dict(self.observables)
-        texts = [self.observables] if isinstance(self.observables, str) else self.observables
+        texts = self.observables if isinstance(self.observables, list) else [self.observables]
         return {str(index): text for index, text in enumerate(texts)}

@@ -16,7 +16,7 @@ class Estimate(ResponseModel):
     variance_bound: float
     """A proven bound on the variance of `value`."""
     published_bound: float | None
-    """The paper's bound on the variance of `value`, or null where it has none."""
+    """The paper's bound on the variance of `value`, or null where it has none or overflows."""
     published_bound_applies: bool
     """Whether the assumptions of the paper's bound hold."""
     bias: float
@@ -26,9 +26,12 @@ class Estimate(ResponseModel):
 
 
 class Setting(ResponseModel):
-    """Shots of x cos θ + p sin θ, with one angle θ for each mode, in radians."""
+    """Shots of x cos θ + p sin θ on each continuous mode, and in one basis on each qudit."""
 
     angles: list[float]
+    """θ for each mode, in radians. It is 0 on a qudit."""
+    bases: list[str | None] | None = Field(default=None, exclude_if=lambda bases: bases is None)
+    """Only with `dims`: each qudit's basis, such as `X`, `GD` or `GS(0,1)(2,3)`, and null on a continuous mode."""
     shots: int
 
 
@@ -36,7 +39,7 @@ class CutoffReport(ResponseModel):
     """The range [−B, B] that the bounds assume."""
 
     bound: float | list[float]
-    """B: one value, or one for each mode."""
+    """B: one value, or one for each mode. It is 0 where only qudits are measured."""
     outside: float
     """The share of shots with an outcome beyond the bound."""
 

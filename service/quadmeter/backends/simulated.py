@@ -16,10 +16,13 @@ class Detected:
     ideal: Sampler
     blur: Blur
     jitter: float
+    dims: tuple[int, ...] = ()
+    """The levels of each mode, if some are qudits. Those are read as they are."""
 
     def sample(self, settings: Floats, counts: Ints, rng: np.random.Generator) -> Floats:
         if self.jitter:
-            settings = rng.normal(np.repeat(settings, counts, axis=0), self.jitter)
+            jitter = self.jitter * np.equal(self.dims, 0) if self.dims else self.jitter
+            settings = rng.normal(np.repeat(settings, counts, axis=0), jitter)
             counts = np.ones(len(settings), np.int64)
         outcomes = self.ideal.sample(settings, counts, rng)
         if not self.blur.variance.any():

@@ -11,8 +11,11 @@ import numpy as np
 
 from quadmeter.errors import InputError
 from quadmeter.estimation.detector import Detector
+from quadmeter.operators.gell_mann import norm
+from quadmeter.operators.strings import continuous_modes
 from quadmeter.planning.strategies import Goal
 from quadmeter.states.gaussian import GaussianState
+from quadmeter.states.protocol import State, quadrature_moments
 
 _DECADES = 70
 _BOUND_DECADES = 130
@@ -20,7 +23,7 @@ _MAX_BRIGHTNESS = 1e12
 _MAX_JITTER = 1e3
 
 
-def check_magnitudes(goal: Goal, detector: Detector, states: Mapping[str, GaussianState]) -> None:
+def check_magnitudes(goal: Goal, detector: Detector, states: Mapping[str, State]) -> None:
     """`states` holds the state and the prior, by the name of their field."""
     if detector.jitter > _MAX_JITTER:
         raise InputError(f"the jitter is in radians, and {detector.jitter:g} is too large", "noise.phase_jitter")
@@ -31,12 +34,16 @@ def check_magnitudes(goal: Goal, detector: Detector, states: Mapping[str, Gaussi
     sizes = {"hbar": vacuum, "noise.efficiency": vacuum + loss}
     if detector.sigma.any():
         sizes["noise.sigma"] = max(vacuum, log10(detector.sigma.max())) + loss
-    for field, state in states.items():
-        spreads = np.sqrt(np.diag(state.cov))
-        if (np.abs(state.mean) / _MAX_BRIGHTNESS > spreads).any():
+    light = np.flatnonzero(continuous_modes(goal.dims, len(goal.modes)))
+    for field, state in states.items() if len(light) else ():
+        if isinstance(state, GaussianState):
+            means, spreads = state.mean, np.sqrt(np.diag(state.cov))
+        else:
+            means, spreads = quadrature_moments(state, light)
+        if (np.abs(means) / _MAX_BRIGHTNESS > spreads).any():
             message = f"a mean is over {_MAX_BRIGHTNESS:g} standard deviations, so rounding would hide its noise"
             raise InputError(message, field)
-        sizes[field] = log10(max(np.abs(state.mean).max(), spreads.max()))
+        sizes[field] = log10(max(np.abs(means).max(), spreads.max()))
     cause = max(sizes, key=sizes.__getitem__)
     outcome = sizes[cause]
 
@@ -50,6 +57,9 @@ def check_magnitudes(goal: Goal, detector: Detector, states: Mapping[str, Gaussi
         _check(max(observable.degree, 2) * vacuum, "powers of the outcomes", "hbar")
         _check(max(log10(c) + k * outcome for k, c in observable.scales.items()), "the values", "observables")
         largest = log10(max(observable.scales.values()))
+        if observable.dims:
+            norms = (sum(log10(norm(-a)) for _, a, _ in monomial if a < 0) for monomial in observable.terms)
+            _check(largest + max(norms), "the values", "observables")
         if abs(largest) > _BOUND_DECADES:
             _check(largest, "the coefficients", "observables")
         if max(largest, 0) + observable.degree * max(reach, outcome + 1, 0) > _BOUND_DECADES:

@@ -7,19 +7,23 @@ from functools import lru_cache
 import numpy as np
 
 from quadmeter.arrays import Floats
-from quadmeter.backends.gaussian import GaussianSampler
 from quadmeter.backends.protocol import Sampler
 from quadmeter.backends.simulated import Detected
+from quadmeter.contract.backends import backend_name, check_backend, sampler_for
 from quadmeter.contract.magnitudes import check_magnitudes
 from quadmeter.contract.states import build_state
 from quadmeter.errors import InputError, LimitError, Notice
 from quadmeter.estimation.detector import Cutoff, Detector
 from quadmeter.experiment import Experiment
 from quadmeter.limits import Limits
+from quadmeter.operators.matrices import Matrix
 from quadmeter.operators.observable import format_terms, read_observables
 from quadmeter.planning.strategies import Goal
-from quadmeter.states.gaussian import GaussianState
+from quadmeter.states import parameters
+from quadmeter.states.blank import default_prior
+from quadmeter.states.protocol import State
 from quadmeter_client import models
+from quadmeter_client.models._request import MatrixObservable
 
 BACKEND = "gaussian"
 _DEFAULT_SHOTS = 10_000
@@ -36,19 +40,22 @@ class Setup:
     backend: str
     sampler: Sampler | None
     notices: tuple[Notice, ...]
+    dims: tuple[int, ...] = ()
+    """The levels of each of those modes, with 0 for a continuous one. Empty without the request's `dims`."""
 
 
 def set_up(request: models.Request, limits: Limits, most_shots: int, *, measuring: bool) -> Setup:
     """`measuring` is false for a plan, which needs no state."""
-    if request.backend not in (None, BACKEND):
-        raise InputError(f"there is no backend {request.backend[:80]!r}; there is {BACKEND!r}", "backend")
+    check_backend(request.backend)
     if request.state is None and (measuring or request.prior == "state"):
         raise InputError("a simulator needs a state" if measuring else "the prior 'state' needs a state", "state")
     shots = request.shots or (most_shots if request.precision else min(_DEFAULT_SHOTS, most_shots))
     if shots > most_shots:
         raise LimitError(f"{shots:,} shots are past the limit of {most_shots:,}", "shots")
+    dims = _dims(request, limits)
     goal = _goal(
-        tuple(request.named_observables.items()),
+        tuple((name, _source(source)) for name, source in request.named_observables.items()),
+        dims,
         request.hbar,
         limits,
         request.strategy,
@@ -57,28 +64,34 @@ def set_up(request: models.Request, limits: Limits, most_shots: int, *, measurin
     )
 
     given = {"state": request.state, "prior": None if isinstance(request.prior, str) else request.prior}
-    states: dict[str, GaussianState] = {}
+    states: dict[str, State] = {}
     notices: list[Notice] = []
     mode_count = needed = int(goal.modes.max(initial=-1)) + 1
+    backend = request.backend or ("qudit" if any(dims) else BACKEND)
     for field, wire_state in reversed(given.items()):
         if wire_state is not None:
-            state, found = build_state(wire_state, request.hbar, limits, field)
+            simulator = request.backend if field == "state" else None
+            state, found = build_state(wire_state, request.hbar, limits, field, request.dims, simulator)
+            if field == "state":
+                backend = simulator or backend_name(state)
             if state.modes < needed:
                 message = f"an observable uses mode {needed - 1}, but the {field} has {state.modes} modes, from 0"
                 raise InputError(message, "observables" if field == "state" else field)
             states[field], mode_count = state.reduced(goal.modes), state.modes
             notices += found
-    if not states:
+    if dims:
+        mode_count = len(dims)
+    elif not states:
         mode_count = max([needed, *(len(values) for values in _per_mode_values(request) if isinstance(values, list))])
 
-    detector = _detector(request, goal, mode_count)
+    detector = _detector(request, goal, mode_count, dims)
     check_magnitudes(goal, detector, states)
     pilot = request.prior == "pilot" or not states
-    vacuum = GaussianState.vacuum(len(goal.modes), request.hbar)
+    blank = default_prior([d or None for d in goal.dims or [0] * len(goal.modes)], request.hbar)
     experiment = Experiment(
         goal=goal,
         detector=detector,
-        prior=vacuum if pilot else states.get("prior") or states["state"],
+        prior=blank if pilot else states.get("prior") or states["state"],
         shots=shots,
         seed=secrets.randbelow(2**53) if request.seed is None else request.seed,
         pilot=pilot and goal.uses_prior,
@@ -86,13 +99,32 @@ def set_up(request: models.Request, limits: Limits, most_shots: int, *, measurin
         confidence=request.confidence,
         simulated=states["state"] if measuring else None,
     )
-    sampler = Detected(GaussianSampler(states["state"]), detector.blur, detector.jitter) if measuring else None
-    return Setup(request, experiment, mode_count, BACKEND, sampler, tuple(notices))
+    sampler = Detected(sampler_for(states["state"]), detector.blur, detector.jitter, goal.dims) if measuring else None
+    return Setup(request, experiment, mode_count, backend, sampler, tuple(notices), dims)
+
+
+def _dims(request: models.Request, limits: Limits) -> tuple[int, ...]:
+    dims = tuple(d or 0 for d in request.dims or ())
+    if len(dims) > limits.modes:
+        raise LimitError(f"dims has {len(dims):,} modes; the limit is {limits.modes:,}", "dims")
+    if (most := max(dims, default=0)) > limits.qudit_levels:
+        raise LimitError(f"a qudit has {most:,} levels; the limit is {limits.qudit_levels:,}", "dims")
+    return dims
+
+
+def _source(source: str | MatrixObservable) -> str | Matrix:
+    if isinstance(source, str):
+        return source
+    try:
+        return Matrix.of(parameters.square(source.matrix), source.modes)
+    except InputError as error:
+        raise InputError(f"a matrix {error}", "observables") from None
 
 
 @lru_cache(maxsize=8)
 def _goal(
-    texts: tuple[tuple[str, str], ...],
+    texts: tuple[tuple[str, str | Matrix], ...],
+    dims: tuple[int, ...],
     hbar: float,
     limits: Limits,
     strategy: str,
@@ -100,7 +132,7 @@ def _goal(
     worst: bool,
 ) -> Goal:
     """Kept, so that a repeated request is not parsed again and finds its design."""
-    observables = read_observables(dict(texts), hbar, limits)
+    observables = read_observables(dict(texts), hbar, limits, dims)
     mixed = next((observable.mixed_term for observable in observables if observable.mixed_term), None)
     if mixed and angles == "xp":
         term = format_terms({mixed: 1.0})
@@ -115,15 +147,26 @@ def _per_mode_values(
     return noise.sigma, noise.efficiency, request.cutoff.bound if request.cutoff else None
 
 
-def _detector(request: models.Request, goal: Goal, mode_count: int) -> Detector:
-    def measured(values: float | list[float], field: str) -> Floats:
+def _detector(request: models.Request, goal: Goal, mode_count: int, dims: tuple[int, ...] = ()) -> Detector:
+    def measured(values: float | list[float], field: str, ideal: float | None = None) -> Floats:
+        """One value is for the continuous modes. A list must give a qudit the `ideal` value, if there is one."""
         if isinstance(values, list) and len(values) != mode_count:
             raise InputError(f"got {len(values)} values for {mode_count} modes: give one each, or one for all", field)
-        return np.broadcast_to(np.asarray(values, np.float64), mode_count)[goal.modes]
+        each = np.broadcast_to(np.asarray(values, np.float64), mode_count)
+        if any(dims) and ideal is not None:
+            qudits = np.greater(dims, 0)
+            if isinstance(values, list) and (wrong := np.flatnonzero(qudits & (each != ideal))).size:
+                raise InputError(f"mode {wrong[0]} is a qudit, which has no homodyne noise: give it {ideal:g}", field)
+            each = np.where(qudits, ideal, each)
+        return each[goal.modes]
 
     noise, cutoff = request.noise or models.Noise(), None
+    if dims and all(dims):
+        noisy = np.any(noise.sigma) or np.any(np.not_equal(noise.efficiency, 1)) or noise.phase_jitter
+        if field := "noise" if noisy else "cutoff" if request.cutoff else None:
+            raise InputError(f"{field} describes homodyne detection, and every mode is a qudit: leave it out", field)
     if (wire := request.cutoff) is not None:
         bound = None if wire.bound is None else measured(wire.bound, "cutoff.bound")
         cutoff = Cutoff(bound, wire.sigmas, wire.policy == "clip")
-    sigma, efficiency = measured(noise.sigma, "noise.sigma"), measured(noise.efficiency, "noise.efficiency")
+    sigma, efficiency = measured(noise.sigma, "noise.sigma", 0.0), measured(noise.efficiency, "noise.efficiency", 1.0)
     return Detector(sigma, efficiency, request.hbar, noise.phase_jitter, noise.correct, cutoff)

@@ -1,6 +1,7 @@
 """From reports and forecasts to their form on the wire."""
 
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from quadmeter.contract.requests import Setup
 from quadmeter.errors import Notice
 from quadmeter.estimation.usage import Usage
 from quadmeter.forecast import Forecast
+from quadmeter.operators.gell_mann import basis_name
 from quadmeter.report import Report
 from quadmeter_client import models
 
@@ -24,7 +26,7 @@ def wire_result(setup: Setup, report: Report) -> models.Result:
             std_error=report.std_errors[i],
             interval=(report.low[i], report.high[i]),
             variance_bound=report.variance_bounds[i],
-            published_bound=report.published_bounds[i],
+            published_bound=report.published_bounds[i] if np.isfinite(report.published_bounds[i]) else None,
             published_bound_applies=bool(report.published_apply[i]),
             bias=report.biases[i],
             exact=None if report.exact is None else report.exact[i],
@@ -64,10 +66,14 @@ def wire_plan(setup: Setup, forecast: Forecast, identifier: str) -> models.Plan:
 
 
 def _settings(setup: Setup, settings: Floats, shots: Ints) -> list[models.Setting]:
-    """With an angle for every mode of the state: 0 on those that no observable uses."""
+    """With an entry for every mode of the state: x or the computational basis on those that no observable uses."""
     angles = np.zeros((len(settings), setup.mode_count))
     angles[:, setup.experiment.goal.modes] = settings
-    return [models.Setting(angles=row, shots=n) for row, n in zip(angles.tolist(), shots.tolist(), strict=True)]
+    if not any(dims := setup.dims):
+        return [models.Setting(angles=row, shots=n) for row, n in zip(angles.tolist(), shots.tolist(), strict=True)]
+    name = cache(lambda d, code: basis_name(d, int(code)) if d else None)
+    rows = zip((angles * np.equal(dims, 0)).tolist(), angles.tolist(), shots.tolist(), strict=True)
+    return [models.Setting(angles=row, bases=list(map(name, dims, codes)), shots=n) for row, codes, n in rows]
 
 
 def _bound(setup: Setup, otherwise: float) -> float | list[float]:

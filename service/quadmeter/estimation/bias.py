@@ -9,6 +9,7 @@ from quadmeter.arrays import Floats, Ints
 from quadmeter.estimation.evidence import Evidence
 from quadmeter.operators.observable import Observable
 from quadmeter.operators.rotation import dephased, weyl_terms
+from quadmeter.operators.strings import Terms
 from quadmeter.states.protocol import State, string_variances
 
 
@@ -39,7 +40,12 @@ def biases(evidence: Evidence, simulated: State | None) -> Iterator[Bias]:
         blurred = [dephased(observable, detector.jitter) for observable in observables]
         shift = _variable_part(blurred, modes, state) - _variable_part(observables, modes, state)
         remedy = "The correction cannot remove it: lock the phase more tightly, or subtract `bias`."
-        yield Bias("jitter_bias", "phase jitter", remedy, shift, np.abs(shift) * (simulated is None))
+        doubt = np.abs(shift) * (simulated is None)
+        if simulated is None and evidence.goal.dims:
+            # A product fit knows nothing of how the qudits and the light go together.
+            terms = weyl_terms(list(map(_mixed_change, observables, blurred)), modes)
+            doubt += terms.total(np.abs(terms.coefficients) * _largest_means(terms, state))
+        yield Bias("jitter_bias", "phase jitter", remedy, shift, doubt)
     if any(measured.plan.omitted is not None for measured in evidence.rounds):
         yield _omitted(evidence, simulated)
 
@@ -58,9 +64,27 @@ def _omitted(evidence: Evidence, simulated: State | None) -> Bias:
     for weight, measured in zip(evidence.weights, evidence.rounds, strict=True):
         terms, omitted = measured.plan.terms, measured.plan.omitted
         if omitted is not None:
-            moments = (simulated or evidence.fit.as_prior()).moments(terms.strings)
-            shift -= weight * terms.total(omitted * moments.means)
+            state = simulated or evidence.fit.as_prior()
+            means = state.moments(terms.strings).means
+            shift -= weight * terms.total(omitted * means)
             if simulated is None:
-                # |⟨Q⟩| ≤ √⟨Q²⟩, and so few shots know the size of the state better than its correlations.
-                doubt += weight * terms.total(np.abs(omitted) * np.sqrt(string_variances(moments) + moments.means**2))
+                # So few shots know the size of the state better than its correlations.
+                errors = _largest_means(terms, state) + np.abs(means) * (terms.levels > 0).any(axis=1)
+                doubt += weight * terms.total(np.abs(omitted) * errors)
     return Bias("unmeasured_terms", "leaving out terms", "Give more shots.", shift, doubt)
+
+
+def _largest_means(terms: Terms, state: State) -> Floats:
+    """|⟨Q⟩| is at most the norm of its qudit factors times the root mean square of the others."""
+    sizes = terms.qudit_norms.copy()
+    if (rows := np.flatnonzero(terms.continuous.modes[:, 0] >= 0)).size:
+        moments = state.moments(terms.continuous.take(rows))
+        sizes[rows] *= np.sqrt(string_variances(moments) + moments.means**2)
+    return sizes
+
+
+def _mixed_change(observable: Observable, blurred: Observable) -> Observable:
+    """What jitter does to the terms that hold a qudit."""
+    held = (m for m in {**observable.terms, **blurred.terms} if any(a < 0 for _, a, _ in m))
+    changes = {m: blurred.terms.get(m, 0.0) - observable.terms.get(m, 0.0) for m in held}
+    return Observable(observable.name, 0.0, changes, observable.dims)

@@ -12,14 +12,15 @@ from quadmeter.planning.plan import Plan, RandomPlan
 
 def quadrature_bounds(plan: Plan, detector: Detector, otherwise: float) -> Floats:
     """B for each quadrature that the plan reads: the cutoff, or else the given one."""
-    used = plan.terms.strings.quadratures
+    used = plan.terms.continuous.quadratures
     if detector.cutoff is None:
         return np.full(len(used.modes), otherwise)
     return detector.cutoff.bounds(used.modes, used.angles)
 
 
 def string_sizes(plan: Plan, detector: Detector, otherwise: float) -> Floats:
-    return detector.string_sizes(plan.terms.strings, quadrature_bounds(plan, detector, otherwise))
+    sizes = detector.string_sizes(plan.terms.continuous, quadrature_bounds(plan, detector, otherwise))
+    return sizes * plan.terms.qudit_norms if plan.terms.dims else sizes
 
 
 def proven_bound(measured: Round, largest: float) -> Floats:

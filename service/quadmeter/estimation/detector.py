@@ -1,5 +1,6 @@
 """The detector: y = √η q + √((1 − η) ħ/2) v + σ e, read within a range ±B."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermeroots, hermeval
 
 from quadmeter.arrays import Floats, Ints
-from quadmeter.operators.strings import Strings
+from quadmeter.operators.strings import Strings, continuous_modes
 from quadmeter.states.gaussian import direction
 from quadmeter.states.protocol import Blur, State, string_variances
 
@@ -20,11 +21,16 @@ class Marginals:
     variances: Floats
 
     @classmethod
-    def of(cls, state: State, blur: Blur) -> "Marginals":
+    def of(cls, state: State, blur: Blur, dims: Sequence[int] = ()) -> "Marginals":
+        """A qudit gets zeros."""
+        modes = np.flatnonzero(continuous_modes(dims, state.modes))
+        means, variances = np.zeros((2, state.modes, 3))
         angles = (0.0, np.pi / 2, np.pi / 4)
-        strings = Strings.of([[(mode, angle, 1)] for mode in range(state.modes) for angle in angles])
-        moments = state.moments(strings, replace(blur, corrected=False))
-        return cls(moments.means.reshape(-1, 3)[:, :2], string_variances(moments).reshape(-1, 3))
+        if len(modes):
+            strings = Strings.of([[(mode, angle, 1)] for mode in modes for angle in angles])
+            moments = state.moments(strings, replace(blur, corrected=False))
+            means[modes], variances[modes] = moments.means.reshape(-1, 3), string_variances(moments).reshape(-1, 3)
+        return cls(means[:, :2], variances)
 
     def reach(self, sigmas: float, modes: Ints, angles: Floats) -> Floats:
         """|mean| + sigmas × standard deviation, broadcast over modes and angles."""

@@ -9,8 +9,10 @@ import numpy as np
 from quadmeter.arrays import Floats
 from quadmeter.estimation.fit import Fit
 from quadmeter.estimation.intervals import guarded_variances
+from quadmeter.estimation.product_fit import ProductFit
 from quadmeter.estimation.rounds import Round, Statistics, round_weights, statistics
 from quadmeter.estimation.tally import Excerpt
+from quadmeter.estimation.unseen import Unseen, unseen
 from quadmeter.planning.strategies import Goal
 
 
@@ -36,14 +38,20 @@ class Evidence:
         return Excerpt.join([measured.tally.excerpt for measured in self.rounds], len(self.goal.modes))
 
     @cached_property
-    def fit(self) -> Fit:
-        return Fit(self.excerpt, self.rounds[0].detector)
+    def fit(self) -> Fit | ProductFit:
+        detector, dims = self.rounds[0].detector, self.goal.dims
+        return ProductFit(self.excerpt, detector, dims) if dims else Fit(self.excerpt, detector)
 
     @cached_property
     def variances(self) -> Floats:
         """Of the estimates, (readouts, observables)."""
         degrees = np.array([observable.degree for observable in self.goal.observables])
-        return guarded_variances(self.rounds, self.sample, degrees, lambda: self.fit)
+        variances = guarded_variances(self.rounds, self.sample, degrees, lambda: self.fit)
+        return np.maximum(variances, self.unseen.variance) if self.goal.dims else variances
+
+    @cached_property
+    def unseen(self) -> Unseen:
+        return unseen(self.rounds, self.excerpt, self.sample.value[-1])
 
     @property
     def std_errors(self) -> Floats:

@@ -15,6 +15,7 @@ from scipy.special import stdtrit
 from quadmeter.arrays import Floats, Ints
 from quadmeter.errors import LimitError
 from quadmeter.estimation.fit import Fit
+from quadmeter.estimation.product_fit import ProductFit
 from quadmeter.estimation.rounds import Round, Statistics, round_weights
 from quadmeter.planning.plan import RandomPlan
 
@@ -24,12 +25,16 @@ _SKEW_MARGIN = 2.0  # a sample that lacks the rare shots shows too little skew a
 _MAX_SKEW = 1.2
 
 
-def guarded_variances(rounds: Sequence[Round], sample: Statistics, degrees: Ints, fit: Callable[[], Fit]) -> Floats:
+def guarded_variances(
+    rounds: Sequence[Round], sample: Statistics, degrees: Ints, fit: Callable[[], Fit | ProductFit]
+) -> Floats:
     """The sample variances, each raised toward the fit's by as much as the sample is in doubt."""
     informative = sample.freedom
     if isinstance(plan := rounds[0].plan, RandomPlan):
         informative = np.minimum(informative, plan.rarest * sum(r.tally.shots for r in rounds) / plan.shots)
     doubt = 3 * np.array([_kurtosis(int(degree)) for degree in degrees])
+    if plan.terms.dims:
+        doubt *= degrees > 0  # qudits alone have no tails
     trust = doubt / (doubt + informative)
     if trust.max() < _NEGLIGIBLE_TRUST or fit().overstates_tails:
         return sample.variance
@@ -52,7 +57,7 @@ def interval(sample: Statistics, variance: Floats, confidence: float) -> tuple[F
     return value - error * (quantile + np.maximum(-stretch, 0)), value + error * (quantile + np.maximum(stretch, 0))
 
 
-def _fitted_variances(rounds: Sequence[Round], fit: Fit) -> Floats:
+def _fitted_variances(rounds: Sequence[Round], fit: Fit | ProductFit) -> Floats:
     """What the variances would be on the fitted state, leaving any cutoff aside."""
     total = np.zeros((len(rounds[0].detector.readouts), len(rounds[0].plan.terms.constants)))
     for weight, measured in zip(round_weights(rounds), rounds, strict=True):

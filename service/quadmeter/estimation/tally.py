@@ -7,6 +7,7 @@ import numpy as np
 
 from quadmeter.arrays import Floats, Ints, kernel
 from quadmeter.estimation.detector import Detector
+from quadmeter.estimation.outcomes import check_outcomes
 from quadmeter.estimation.values import beyond_cutoff, shot_values
 from quadmeter.planning.plan import Plan, Runs
 
@@ -34,7 +35,7 @@ class Tally:
     moments: Floats
     """(readouts, settings, observables, 3): the mean of f_s, and its summed squares and cubes about the mean."""
     largest: float
-    """The largest |outcome|."""
+    """The largest |outcome| of a continuous mode."""
     outside: int
     """Shots with an outcome beyond the cutoff."""
     excerpt: Excerpt
@@ -60,6 +61,7 @@ def tally_shots(
     moments = np.zeros((len(detector.readouts), len(counts), len(plan.terms.constants), 3))
     largest, outside, kept = 0.0, 0, []
     for runs, outcomes in chunks:
+        check_outcomes(outcomes, plan.terms.dims)
         if keep is not None and (rows := _first_shots(runs.rows, runs.counts, keep - counts)).size:
             run = np.searchsorted(np.cumsum(runs.counts), rows, side="right")
             kept.append(Excerpt(runs.settings[run], outcomes[rows]))
@@ -67,8 +69,9 @@ def tally_shots(
         for readout, into in zip(detector.readouts, found, strict=True):
             _run_moments(shot_values(plan, readout, runs, outcomes), runs.counts, into)
         _merge(counts, moments, runs.rows, runs.counts, found)
-        largest = max(largest, float(outcomes.max(initial=0.0)), -float(outcomes.min(initial=0.0)))
-        if (cut := beyond_cutoff(detector, runs, outcomes)) is not None:
+        read = outcomes[:, np.equal(dims, 0)] if (dims := plan.terms.dims) else outcomes
+        largest = max(largest, float(read.max(initial=0.0)), -float(read.min(initial=0.0)))
+        if (cut := beyond_cutoff(detector, runs, outcomes, dims)) is not None:
             outside += int(cut[1].any(axis=0).sum())
     return Tally(counts, moments, largest, outside, Excerpt.join(kept, plan.terms.mode_count))
 

@@ -18,6 +18,9 @@ from quadmeter.arrays import Floats
 
 Complexes = NDArray[np.complex128]
 
+PAULIS = {"X": 1, "Y": 2, "Z": 3}
+_FIRST_DIAGONAL = 3  # takes code 0, which is what a setting gives the modes that it leaves free
+
 
 def identify(kind: str, j: int, k: int) -> int:
     """The id of GS(j,k) or GA(j,k) for j < k, or of GD(k) for j = k."""
@@ -55,10 +58,16 @@ def eigenvalues(d: int, operator_id: int) -> Floats:
     return values
 
 
+def norm(operator_id: int) -> float:
+    """The largest |eigenvalue|."""
+    kind, _, k = describe(operator_id)
+    return sqrt(2 * k / (k + 1)) if kind == "GD" else 1.0
+
+
 def home_basis(d: int, operator_id: int, *, shared: bool) -> int:
     """The code of the basis that measures an operator: its own as in the paper, or one `shared` with others."""
     if not shared:
-        return operator_id
+        return 0 if operator_id == _FIRST_DIAGONAL else operator_id
     kind, j, k = describe(operator_id)
     if kind == "GD":
         return 0
@@ -77,6 +86,16 @@ def turned_pairs(d: int, code: int) -> tuple[str, tuple[tuple[int, int], ...]]:
     # The level that would meet itself sits the round out or, for an even d, meets the last level.
     pairs = [(j, rounds if (k := (turn - j) % rounds) == j else k) for j in range(rounds)]
     return "GA" if antisymmetric else "GS", tuple((j, k) for j, k in pairs if j < k < d)
+
+
+def basis_name(d: int, code: int) -> str:
+    """`X`, `Y` or `Z` on a qubit; otherwise as in `GD`, `GD(2)`, `GS(0,1)` and `GA(0,3)(1,2)`."""
+    kind, pairs = turned_pairs(d, code)
+    if d == 2:
+        return {"GS": "X", "GA": "Y", "GD": "Z"}[kind]
+    if kind == "GD":
+        return f"GD({isqrt(code)})" if code else "GD"
+    return kind + "".join(f"({j},{k})" for j, k in pairs)
 
 
 def basis_matrix(d: int, code: int) -> Complexes:

@@ -2,15 +2,17 @@
 
 import cmath
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
 from quadmeter.errors import InputError, LimitError
 from quadmeter.limits import Limits
+from quadmeter.operators.gell_mann import describe
+from quadmeter.operators.matrices import Matrix, spectral_norm
 from quadmeter.operators.parser import parse
-from quadmeter.operators.polynomial import Algebra, Factor, Monomial, Polynomial
+from quadmeter.operators.polynomial import Algebra, Factor, Monomial
 
 _IMAGINARY_TOLERANCE = 1e-10
 _CHARACTERS_PER_TERM = 160
@@ -24,6 +26,8 @@ class Observable:
     name: str
     constant: float
     terms: Mapping[Monomial, float]
+    dims: Mapping[int, int] = field(default_factory=dict)
+    """The levels of each qudit in the terms, where a factor (mode, −id, 0) is a Gell-Mann matrix."""
 
     @cached_property
     def modes(self) -> frozenset[int]:
@@ -31,10 +35,10 @@ class Observable:
 
     @cached_property
     def scales(self) -> dict[int, float]:
-        """The largest |coefficient| of each degree."""
+        """The largest |coefficient| of each degree in x and p."""
         scales: dict[int, float] = {}
         for monomial, coefficient in self.terms.items():
-            degree = sum(a + b for _, a, b in monomial)
+            degree = sum(a + b for _, a, b in monomial if a >= 0)
             scales[degree] = max(scales.get(degree, 0.0), abs(coefficient))
         return scales
 
@@ -49,11 +53,17 @@ class Observable:
 
     @cached_property
     def highest_power(self) -> int:
-        return max((a + b for monomial in self.terms for _, a, b in monomial), default=0)
+        return max((a + b for monomial in self.terms for _, a, b in monomial if a >= 0), default=0)
 
     @cached_property
     def squared_norm(self) -> float:
         return sum(coefficient * coefficient for coefficient in self.terms.values())
+
+    @cached_property
+    def qudit_norm(self) -> float:
+        """The spectral norm of the constant and the terms on qudits alone, or a bound on it."""
+        terms = {monomial: c for monomial, c in self.terms.items() if all(a < 0 for _, a, _ in monomial)}
+        return spectral_norm(terms | ({(): self.constant} if self.constant else {}), self.dims)
 
     @cached_property
     def mixed_term(self) -> Monomial | None:
@@ -61,15 +71,22 @@ class Observable:
         return next((monomial for monomial in self.terms if any(a and b for _, a, b in monomial)), None)
 
 
-def read_observables(texts: Mapping[str, str], hbar: float, limits: Limits) -> tuple[Observable, ...]:
-    """Parse `{name: text}`. The limits hold for all the texts together."""
+def read_observables(
+    texts: Mapping[str, str | Matrix], hbar: float, limits: Limits, dims: Sequence[int] = ()
+) -> tuple[Observable, ...]:
+    """Parse `{name: text}`. The limits hold for all together. `dims` is empty, or has 0 for a continuous mode."""
     _check_length(texts, limits)
-    algebra = Algebra(hbar, limits)
+    algebra = Algebra(hbar, limits, dims)
     observables = []
     terms = 0
     for name, text in texts.items():
         try:
-            observables.append(_hermitian(name, parse(text, algebra)))
+            if isinstance(text, Matrix):
+                found = text.terms(dims, limits)
+            else:
+                found = parse(text, algebra).terms
+                found = algebra.words.expand(found) if any(dims) else found
+            observables.append(_hermitian(name, found, dims))
         except InputError as error:
             subject = f"observable {name!r}: " if len(texts) > 1 else ""
             raise type(error)(f"{subject}{error}", "observables") from None
@@ -90,6 +107,9 @@ def format_terms(terms: Mapping[Monomial, float], most: int = 12) -> str:
 
 def _format_factor(factor: Factor) -> str:
     mode, a, b = factor
+    if a < 0:
+        kind, j, k = describe(-a)
+        return f"GD{mode}({k})" if kind == "GD" else f"{kind}{mode}({j},{k})"
 
     def power(symbol: str, k: int) -> list[str]:
         return [f"{symbol}{mode}" + (f"^{k}" if k > 1 else "")] if k else []
@@ -104,30 +124,32 @@ def _format_factor(factor: Factor) -> str:
     return f"({' + '.join(orderings)})/{2**a}"
 
 
-def _check_length(texts: Mapping[str, str], limits: Limits) -> None:
+def _check_length(sources: Mapping[str, str | Matrix], limits: Limits) -> None:
     """Refuse, without parsing it, text that is too long even before its brackets are expanded."""
-    if len(texts) > limits.observables:
-        raise LimitError(f"got {len(texts):,} observables; the limit is {limits.observables:,}", "observables")
-    if (length := sum(map(len, texts.values()))) > (most := _CHARACTERS_PER_TERM * limits.terms):
+    if len(sources) > limits.observables:
+        raise LimitError(f"got {len(sources):,} observables; the limit is {limits.observables:,}", "observables")
+    texts = [source for source in sources.values() if isinstance(source, str)]
+    if (length := sum(map(len, texts))) > (most := _CHARACTERS_PER_TERM * limits.terms):
         raise LimitError(f"the text has {length:,} characters; the limit is {most:,}", "observables")
-    written = sum(len(_TERM_BREAK.findall(text)) - text.count("j)") for text in texts.values())
+    written = sum(len(_TERM_BREAK.findall(text)) - text.count("j)") for text in texts)
     if written > limits.terms:
         raise LimitError(f"the text has over {written:,} terms; the limit is {limits.terms:,}", "observables")
 
 
-def _hermitian(name: str, polynomial: Polynomial) -> Observable:
-    if not all(map(cmath.isfinite, polynomial.terms.values())):
+def _hermitian(name: str, terms: Mapping[Monomial, complex], dims: Sequence[int]) -> Observable:
+    if not all(map(cmath.isfinite, terms.values())):
         raise InputError("a coefficient overflows")
     scales: dict[tuple[tuple[int, int], ...], float] = {}
-    if complex_terms := {m: c for m, c in polynomial.terms.items() if c.imag}:
+    if complex_terms := {m: c for m, c in terms.items() if c.imag}:
         # Rounding in a product of ladder operators is relative to the other terms of the same shape.
-        for monomial, coefficient in polynomial.terms.items():
+        for monomial, coefficient in terms.items():
             shape = pattern(monomial)
             scales[shape] = max(scales.get(shape, 0.0), abs(coefficient))
-    real = {monomial: c.real for monomial, c in polynomial.terms.items() if c.real}
+    real = {monomial: c.real for monomial, c in terms.items() if c.real}
     if any(abs(c.imag) > _IMAGINARY_TOLERANCE * scales[pattern(m)] for m, c in complex_terms.items()):
         raise InputError(f"the observable is not Hermitian; its Hermitian part is {format_terms(real)}")
-    return Observable(name, real.pop((), 0.0), real)
+    qudits = {mode: dims[mode] for monomial in real for mode, a, _ in monomial if a < 0} if dims else {}
+    return Observable(name, real.pop((), 0.0), real, qudits)
 
 
 def pattern(monomial: Monomial) -> tuple[tuple[int, int], ...]:

@@ -5,6 +5,7 @@ product = signed {("*" | "/") signed | power}
 signed  = {"+" | "-"} power
 power   = atom {"†" | superscript | ("^" | "**") signed}
 atom    = number | constant | operator | function "(" sum ")" | "(" sum ")" | "[" sum "]" | "[0^ 1]"
+        | ("GS" | "GA") mode "(" level "," level ")" | "GD" mode "(" level ")"
 """
 
 import cmath
@@ -13,12 +14,14 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from quadmeter.errors import InputError, LimitError
+from quadmeter.operators.gell_mann import PAULIS, identify
 from quadmeter.operators.polynomial import Algebra, Monomial, Polynomial
 from quadmeter.operators.tokens import SUPERSCRIPTS, locate, tokenize
 
 _MAX_NESTING = 64
 _SYMBOLS = {"x": "x", "X": "x", "q": "x", "Q": "x", "p": "p", "P": "p", "n": "n", "a": "a"}
 _SYMBOLS |= {"ad": "ad", "adag": "ad", "a†": "ad"}
+_ON_QUDITS = frozenset(["GS", "GA", "GD", *PAULIS])
 _CONSTANTS: dict[str, complex] = {"pi": cmath.pi, "π": cmath.pi, "i": 1j, "j": 1j, "J": 1j}
 _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
     name: getattr(cmath, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -114,7 +117,7 @@ class _Parser:
         while self.kind in _FOLLOWS_BASE:
             kind, word = self.kind, self.take()
             if kind == "dagger":
-                result = result.adjoint()
+                result = self.algebra.adjoint(result)
             elif kind == "superscript":
                 result = self.raised(result, float(word.translate(SUPERSCRIPTS)))
             else:
@@ -155,19 +158,47 @@ class _Parser:
         return result
 
     def operator(self, symbol: str, index: str) -> Polynomial:
-        if symbol not in _SYMBOLS:
-            raise InputError(f"unknown operator {symbol[:20]!r}: use x, p, a, ad or n with a mode, as in x0")
+        if symbol not in _SYMBOLS and symbol not in _ON_QUDITS:
+            more = ", or on a qudit GS0(j,k), GA0(j,k), GD0(l), X0, Y0 or Z0" if self.algebra.words.dims else ""
+            raise InputError(f"unknown operator {symbol[:20]!r}: use x, p, a, ad or n with a mode, as in x0{more}")
         limit = self.algebra.limits.modes
         if len(index) > 18 or (mode := int(index)) >= limit:
             raise LimitError(f"mode {index[:20]} is past the limit of {limit:,} modes, which count from 0")
+        d = self.algebra.words.levels(mode)
+        if d and symbol in _ON_QUDITS:
+            return self.algebra.on_qudit(self.gell_mann(symbol, mode, d), mode)
+        if symbol not in _SYMBOLS:
+            raise InputError(f"unknown operator {symbol!r} on a continuous mode: give mode {mode} its levels in `dims`")
+        if d and symbol.isupper():
+            raise InputError(
+                f"mode {mode} is a qudit, where a quadrature is lower-case: write {_SYMBOLS[symbol]}{mode}"
+            )
         return self.algebra.operator(_SYMBOLS[symbol], mode)
+
+    def gell_mann(self, symbol: str, mode: int, d: int) -> int:
+        """The id of the matrix, after reading its levels."""
+        if symbol in PAULIS:
+            if d != 2:
+                raise InputError(f"{symbol}{mode} needs 2 levels, and mode {mode} has {d}: use GS, GA, GD, or x and p")
+            return PAULIS[symbol]
+        form = f"GD{mode}(l) with 1 ≤ l < {d}" if symbol == "GD" else f"{symbol}{mode}(j,k) with 0 ≤ j < k < {d}"
+        levels = []
+        for kind in ("(", "number", ")") if symbol == "GD" else ("(", "number", ",", "number", ")"):
+            if self.kind != kind or (kind == "number" and not (self.word.isdigit() and len(self.word) < 10)):
+                raise self.unexpected(form)
+            if (word := self.take()).isdigit():
+                levels.append(int(word))
+        j, k = levels[0], levels[-1]
+        if not 0 < k < d or (symbol != "GD" and j >= k):
+            raise InputError(f"expected {form} but found ({','.join(map(str, levels))})")
+        return identify(symbol, j, k)
 
     def named(self, name: str) -> Polynomial:
         if name in _CONSTANTS:
             return Polynomial.constant(_CONSTANTS[name])
         if name in ("hbar", "ħ"):
             return Polynomial.constant(self.algebra.hbar)
-        if name in _SYMBOLS:
+        if name in _SYMBOLS or name in _ON_QUDITS:
             raise InputError(f"{name!r} needs a mode, as in {name}0")
         if name not in _FUNCTIONS:
             raise InputError(f"unknown name {name[:20]!r}: the functions are {', '.join(_FUNCTIONS)}")

@@ -5,15 +5,20 @@ its coefficients are real. The operator product becomes the Moyal product.
 """
 
 import cmath
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from math import comb, perm, sqrt
 
 from quadmeter.errors import InputError, LimitError
 from quadmeter.limits import Limits
+from quadmeter.operators.qudits import Letter, Words
 
 Factor = tuple[int, int, int]
-"""(mode, a, b) stands for the Weyl-ordered W(x^a p^b) on that mode."""
+"""(mode, a, b) stands for the Weyl-ordered W(x^a p^b) on that mode.
+
+On a qudit a is negative and b is 0: −a numbers a word in a polynomial, and a Gell-Mann matrix in an observable.
+"""
 Monomial = tuple[Factor, ...]
 """Factors by increasing mode. The empty monomial is the identity."""
 
@@ -34,20 +39,20 @@ class Polynomial:
         """The value, if this is a multiple of the identity."""
         return None if any(self.terms) else self.terms.get((), 0.0)
 
-    def adjoint(self) -> "Polynomial":
-        return Polynomial({monomial: c.conjugate() for monomial, c in self.terms.items()}, self.degree)
-
 
 class Algebra:
     """Arithmetic at one ħ that gives up, before doing the work, on anything past the limits."""
 
-    def __init__(self, hbar: float, limits: Limits) -> None:
+    def __init__(self, hbar: float, limits: Limits, dims: Sequence[int] = ()) -> None:
+        self.words = Words(dims, hbar, limits)
         self.hbar = hbar
         self.limits = limits
         self._products_left = _PRODUCTS_PER_TERM * limits.terms
 
     def operator(self, symbol: str, mode: int) -> Polynomial:
         """`x`, `p`, `a` = (x + ip)/√(2ħ), its adjoint `ad`, or `n`."""
+        if self.words.levels(mode):
+            return self.on_qudit(symbol, mode)
         if symbol == "n":
             scale = 1 / (2 * self.hbar)
             return Polynomial({((mode, 2, 0),): scale, ((mode, 0, 2),): scale, (): -0.5}, 2)
@@ -56,6 +61,17 @@ class Algebra:
             return Polynomial({x if symbol == "x" else p: 1.0}, 1)
         scale = 1 / sqrt(2 * self.hbar)
         return Polynomial({x: scale, p: (1j if symbol == "a" else -1j) * scale}, 1)
+
+    def on_qudit(self, letter: Letter, mode: int) -> Polynomial:
+        """It has degree 0, since its values are bounded: a string may span any number of qudits."""
+        return Polynomial({((mode, -self.words.number(letter), 0),): 1.0}, 0)
+
+    def adjoint(self, polynomial: Polynomial) -> Polynomial:
+        terms = {
+            tuple((mode, -self.words.adjoint(-a) if a < 0 else a, b) for mode, a, b in monomial): c.conjugate()
+            for monomial, c in polynomial.terms.items()
+        }
+        return Polynomial(terms, polynomial.degree)
 
     def add(self, total: dict[Monomial, complex], addend: Polynomial, sign: float) -> None:
         """Add into `total` in place, so that a long sum takes linear time."""
@@ -97,7 +113,7 @@ class Algebra:
             mode, c, d = factor
             if mode in powers:
                 _, a, b = powers[mode]
-                factor = (mode, a + c, b + d)
+                factor = (mode, -self.words.product(-a, -c) if a < 0 else a + c, b + d)
                 if a * d or b * c:
                     clashes.append((powers.pop(mode), (c, d)))
                     continue

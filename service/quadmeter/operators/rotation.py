@@ -4,7 +4,7 @@
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, lru_cache
 from itertools import combinations
 from math import comb, pi
@@ -14,6 +14,7 @@ import numpy as np
 
 from quadmeter.arrays import Floats, Ints
 from quadmeter.errors import LimitError
+from quadmeter.operators.gell_mann import home_basis
 from quadmeter.operators.observable import Observable
 from quadmeter.operators.polynomial import Factor, Monomial
 from quadmeter.operators.strings import Reading, Strings, Terms
@@ -22,23 +23,39 @@ _MAX_STRINGS = 400_000
 _Piece = TypeVar("_Piece")
 
 
-def weyl_terms(observables: Sequence[Observable], modes: Ints) -> Terms:
+def weyl_terms(observables: Sequence[Observable], modes: Ints, shared: bool = True) -> Terms:
     """The terms as they stand, x and p of a mode side by side: right for moments, not for measuring."""
     place = {int(mode): index for index, mode in enumerate(modes)}
-    return _terms(observables, modes, [{weyl_string(m, place): c for m, c in o.terms.items()} for o in observables])
+    sums = [{weyl_string(m, place, o.dims, shared): c for m, c in o.terms.items()} for o in observables]
+    return _terms(observables, modes, sums)
 
 
-def weyl_string(monomial: Monomial, place: dict[int, int]) -> tuple[Reading, ...]:
-    return tuple((place[m], angle, k) for m, a, b in monomial for angle, k in ((0.0, a), (pi / 2, b)) if k)
+def weyl_string(
+    monomial: Monomial, place: dict[int, int], dims: Mapping[int, int] | None = None, shared: bool = True
+) -> tuple[Reading, ...]:
+    return tuple(
+        (place[m], home_basis(dims[m], -k, shared=shared), -k) if dims and k < 0 else (place[m], angle, k)
+        for m, a, b in monomial
+        for angle, k in ((0.0, a), (pi / 2, b))
+        if k
+    )
 
 
-def measurable_terms(observables: Sequence[Observable], modes: Ints) -> Terms:
+def dims_of(observables: Sequence[Observable], modes: Ints) -> tuple[int, ...]:
+    """The levels of these modes, with 0 for a continuous one. Empty if there is no qudit."""
+    dims = {mode: d for observable in observables for mode, d in observable.dims.items()}
+    return tuple(dims.get(mode, 0) for mode in modes.tolist()) if dims else ()
+
+
+def measurable_terms(observables: Sequence[Observable], modes: Ints, shared: bool = True) -> Terms:
     """The observables as strings with one angle per mode.
 
     A mode that mixes x and p up to degree k gets an even grid of at least k + 1 angles, x and p among them.
+    `shared` says whether Gell-Mann matrices share bases, or each has its own as in the paper.
     """
     if all(observable.mixed_term is None for observable in observables):
-        return weyl_terms(observables, modes)
+        return weyl_terms(observables, modes, shared)
+    dims = {mode: d for observable in observables for mode, d in observable.dims.items()}
     place = {int(mode): index for index, mode in enumerate(modes)}
     grids: dict[int, int] = defaultdict(lambda: 2)
     for mode, a, b in {factor for o in observables for monomial in o.terms for factor in monomial}:
@@ -47,6 +64,8 @@ def measurable_terms(observables: Sequence[Observable], modes: Ints) -> Terms:
 
     def readings(factor: Factor) -> list[tuple[Reading, float]]:
         mode, a, b = factor
+        if a < 0:
+            return [(weyl_string((factor,), place, dims, shared)[0], 1.0)]
         return [((place[mode], angle, a + b), weight) for angle, weight in _on_grid(a, b, grids[mode])]
 
     return _terms(observables, modes, [_substitute(observable, readings) for observable in observables])
@@ -57,9 +76,11 @@ def dephased(observable: Observable, jitter: float) -> Observable:
 
     def blurred(factor: Factor) -> list[tuple[Factor, float]]:
         mode, a, b = factor
+        if a < 0:
+            return [(factor, 1.0)]
         return [((mode, a + b - j, j), weight) for j, weight in enumerate(_dephasing(a, b, jitter)) if weight]
 
-    return Observable(observable.name, observable.constant, _substitute(observable, blurred))
+    return Observable(observable.name, observable.constant, _substitute(observable, blurred), observable.dims)
 
 
 def _terms(observables: Sequence[Observable], modes: Ints, sums: list[dict[tuple[Reading, ...], float]]) -> Terms:
@@ -69,6 +90,7 @@ def _terms(observables: Sequence[Observable], modes: Ints, sums: list[dict[tuple
         np.repeat(np.arange(len(sums)), [len(terms) for terms in sums]),
         np.array([observable.constant for observable in observables], np.float64),
         len(modes),
+        dims_of(observables, modes),
     )
 
 

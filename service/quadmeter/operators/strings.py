@@ -6,10 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from quadmeter.arrays import Floats, Ints, unique_rows
+from quadmeter.arrays import Bools, Floats, Ints, unique_rows
+from quadmeter.operators.gell_mann import norm
 
 Reading = tuple[int, float, int]
-"""(mode, angle, power) stands for (x cos θ + p sin θ)^power on that mode."""
+"""(mode, angle, power) stands for (x cos θ + p sin θ)^power on that mode.
+
+On a qudit it is (mode, basis code, operator id), as `gell_mann` numbers them.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +77,46 @@ class Terms:
     owners: Ints
     constants: Floats
     mode_count: int
+    dims: tuple[int, ...] = ()
+    """Each mode's levels, with 0 for a continuous one. Empty if there is no qudit."""
 
     def __len__(self) -> int:
         return len(self.coefficients)
 
+    @cached_property
+    def levels(self) -> Ints:
+        """The levels of each factor's mode: 0 if it is continuous or padding."""
+        return np.array([*(self.dims or [0] * self.mode_count), 0])[self.strings.modes]
+
+    @cached_property
+    def continuous(self) -> Strings:
+        """The strings without their qudit factors."""
+        strings, dropped = self.strings, self.levels > 0
+        if not self.dims:
+            return strings
+        order = np.arange(len(self))[:, None], np.argsort(dropped, axis=1, kind="stable")
+        return Strings(
+            np.where(dropped, -1, strings.modes)[order],
+            np.where(dropped, 0.0, strings.angles)[order],
+            np.where(dropped, 0, strings.powers)[order],
+        )
+
+    @cached_property
+    def qudit_norms(self) -> Floats:
+        """The largest |value| of each string's qudit factors."""
+        ids, index = np.unique(np.where(self.levels > 0, self.strings.powers, 1), return_inverse=True)
+        return np.array([norm(i) for i in ids.tolist()])[index.reshape(self.levels.shape)].prod(axis=1)
+
+    @cached_property
+    def qudit_squares(self) -> Floats:
+        """Their mean square in the maximally mixed state."""
+        return (2 / np.maximum(self.levels, 2)).prod(axis=1)
+
     def total(self, per_term: Floats) -> Floats:
         """Sum a value per term into a value per observable."""
         return np.bincount(self.owners, per_term, len(self.constants)).astype(np.float64)
+
+
+def continuous_modes(dims: Sequence[int], count: int) -> Bools:
+    """Which of `count` modes are not qudits."""
+    return np.array(dims) == 0 if len(dims) else np.ones(count, np.bool_)

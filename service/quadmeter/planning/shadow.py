@@ -1,8 +1,11 @@
-"""Classical shadows: on each mode, a fair draw between x and p, or among the angles that the mode needs."""
+"""Classical shadows: on each mode, a fair draw between x and p, or among the angles that the mode needs.
+
+A qudit draws among the eigenbases of all its d² − 1 Gell-Mann matrices.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +13,15 @@ from scipy.sparse import csr_array
 
 from quadmeter.arrays import Floats, Ints, kernel, unique_rows
 from quadmeter.errors import LimitError
+from quadmeter.operators.gell_mann import home_basis
 from quadmeter.operators.strings import Terms
 from quadmeter.planning.plan import RandomPlan, Runs, most_settings
 from quadmeter.states.protocol import Moments
 
 _MAX_PAIRED_TERMS = 20_000
 _MAX_LISTED = 200_000
+_MAX_SPLIT = 2**22
+_MAX_RARITY_DECADES = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,12 +100,17 @@ class Shadow:
     def _draw(self, shots: int, options: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """Split the shots mode by mode, so that only settings that occur are ever written down."""
         counts = np.array([shots])
-        splits: list[tuple[NDArray[np.int32], NDArray[np.int8]]] = []
+        splits: list[tuple[NDArray[np.int32], NDArray[np.int16]]] = []
         for size in options:
-            split = rng.multinomial(counts, np.full(size, 1 / size))
-            parents, picks = np.nonzero(split)
-            counts = split[parents, picks]
-            splits.append((parents.astype(np.int32), picks.astype(np.int8)))
+            if len(counts) * size <= _MAX_SPLIT:
+                split = rng.multinomial(counts, np.full(size, 1 / size))
+                parents, picks = np.nonzero(split)
+                counts = split[parents, picks]
+            else:  # far more cells than shots
+                cells = np.repeat(np.arange(len(counts)), counts) * size + rng.integers(size, size=shots)
+                cells, counts = np.unique(cells, return_counts=True)
+                parents, picks = np.divmod(cells, size)
+            splits.append((parents.astype(np.int32), picks.astype(np.int16)))
         settings = np.empty((len(counts), len(options)))
         rows = np.arange(len(counts))
         for mode, (earlier, picked) in reversed(list(enumerate(splits))):
@@ -109,14 +120,24 @@ class Shadow:
 
 
 def design(terms: Terms) -> Shadow:
-    used, every = terms.strings.quadratures, np.arange(terms.mode_count)
-    modes = np.concatenate([used.modes, every, every])
-    angles = np.concatenate([used.angles, np.zeros(len(every)), np.full(len(every), np.pi / 2)])
+    used = terms.strings.quadratures
+    usual = [_usual_choices(d) for d in terms.dims or [0] * terms.mode_count]
+    modes = np.concatenate([used.modes, np.repeat(np.arange(len(usual)), [len(each) for each in usual])])
+    angles = np.concatenate([used.angles, *usual])
     pairs, _ = unique_rows(np.column_stack([modes, angles]))
     options = np.bincount(pairs[:, 0].astype(np.int64))
     choices = np.full((len(options), options.max()), np.nan)
     choices[np.arange(options.max()) < options[:, None]] = pairs[:, 1]
+    if (decades := np.append(np.log10(options), 0.0)[terms.strings.modes].sum(axis=1).max()) > _MAX_RARITY_DECADES:
+        raise LimitError(
+            f"shadow would measure the longest term once in 1e{decades:.0f} shots: use optimal", "strategy"
+        )
     return Shadow(terms, choices)
+
+
+@cache
+def _usual_choices(d: int) -> Floats:
+    return np.array([home_basis(d, i, shared=False) for i in range(1, d * d)] if d else [0.0, np.pi / 2], np.float64)
 
 
 def _choice_counts(choices: Floats) -> Ints:

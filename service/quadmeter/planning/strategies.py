@@ -10,7 +10,7 @@ import numpy as np
 from quadmeter.arrays import Ints
 from quadmeter.errors import LimitError
 from quadmeter.operators.observable import Observable
-from quadmeter.operators.rotation import measurable_terms
+from quadmeter.operators.rotation import dims_of, measurable_terms
 from quadmeter.operators.strings import Strings, Terms
 from quadmeter.planning import importance, ogm, shadow
 from quadmeter.planning.optimal.angles import optimise_angles
@@ -39,6 +39,11 @@ class Goal:
     def modes(self) -> Ints:
         """The modes to measure. Plans, priors and shots number them from 0 in this order."""
         return np.array(sorted(frozenset().union(*(o.modes for o in self.observables))), np.int64)
+
+    @cached_property
+    def dims(self) -> tuple[int, ...]:
+        """The levels of those modes, with 0 for a continuous one. Empty if none is a qudit."""
+        return dims_of(self.observables, self.modes)
 
     @property
     def uses_prior(self) -> bool:
@@ -76,13 +81,13 @@ def design(goal: Goal, prior: Prior) -> Design:
 
 @lru_cache(maxsize=8)
 def _prior_free(goal: Goal) -> Design:
-    return _PRIOR_FREE[goal.strategy](measurable_terms(goal.observables, goal.modes))
+    return _PRIOR_FREE[goal.strategy](measurable_terms(goal.observables, goal.modes, shared=False))
 
 
 @lru_cache(maxsize=8)
 def _optimal(goal: Goal, prior: Prior) -> Design:
     terms, free = measurable_terms(goal.observables, goal.modes), None
-    if goal.free_angles:
+    if goal.free_angles and not goal.dims:
         with suppress(LimitError, np.linalg.LinAlgError):
             free = optimise_angles(goal.observables, goal.modes, prior.moments, goal.worst)
     return Optimal(terms, prior.moments, goal.worst, free)

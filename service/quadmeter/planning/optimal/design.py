@@ -13,7 +13,8 @@ from quadmeter.operators.strings import Strings, Terms
 from quadmeter.planning.grouping import overlapping_groups
 from quadmeter.planning.optimal.allocation import Allocator
 from quadmeter.planning.optimal.angles import FreeAngles
-from quadmeter.planning.optimal.balance import balance, cost_of
+from quadmeter.planning.optimal.balance import affordable_steps, balance, cost_of
+from quadmeter.planning.optimal.hedge import Hedged, mixed_variances
 from quadmeter.planning.optimal.search import grow
 from quadmeter.planning.optimal.splits import (
     Correlated,
@@ -26,6 +27,10 @@ from quadmeter.states.protocol import Moments
 
 _MAX_DENSE_TERMS = 2000
 _WORTH_FREE_ANGLES = 0.99
+_USUAL_SHOTS = 3000
+_DOUBT = 30.0  # in shots of maximally mixed qudits
+_DOUBT_RANGE = (1e-7, 0.05)
+_REBALANCE_WORK = 2e8
 
 
 class Optimal:
@@ -34,7 +39,8 @@ class Optimal:
     def __init__(self, terms: Terms, moments: Callable[[Strings], Moments], worst: bool, free: FreeAngles | None):
         self._moments, self._worst, self._free = moments, worst, free
         prior = moments(terms.strings)
-        self._allocator = Allocator(*_settings(terms, prior, worst), prior.means, worst)
+        self._prior, self._mixed = prior, mixed_variances(terms, moments) if terms.dims else None
+        self._allocator = Allocator(*_settings(terms, self._hedged(_USUAL_SHOTS), worst), prior.means, worst)
         self._plan = lru_cache(maxsize=4)(self._best_plan)
 
     @property
@@ -45,12 +51,30 @@ class Optimal:
         return self._plan(shots)
 
     def _best_plan(self, shots: int) -> Plan:
-        plan = self._allocator.plan(shots)
+        plan = self._allocator_for(shots).plan(shots)
         with suppress(LimitError, np.linalg.LinAlgError):
             free = self._free and self._free.plan(shots)
             if free and (plan.omitted is not None or self._cost(free) < _WORTH_FREE_ANGLES * self._cost(plan)):
                 return free
         return plan
+
+    def _hedged(self, shots: int) -> Moments:
+        if self._mixed is None:
+            return self._prior
+        return Hedged(self._prior, self._mixed * np.clip(_DOUBT / shots, *_DOUBT_RANGE))
+
+    def _allocator_for(self, shots: int) -> Allocator:
+        """On qudits the settings stay, but the shares and weights follow the doubt that these shots leave."""
+        allocator, split = self._allocator, self._allocator.split
+        if self._mixed is None:
+            return allocator
+        prior = self._hedged(shots)
+        split = replace(split, spreads=standard_deviations(prior))
+        if isinstance(split, Correlated):
+            split = replace(split, correlation=correlation_matrix(split.terms, prior, split.spreads))
+        start = allocator.shares + 0.01 / len(allocator.shares)
+        shares = balance(split, start, self._worst, affordable_steps(split, _REBALANCE_WORK, 30)).shares
+        return replace(allocator, split=split, shares=shares)
 
     def _cost(self, plan: Plan) -> float:
         return cost_of(plan.variance(self._moments(plan.terms.strings)), self._worst)

@@ -1,0 +1,113 @@
+"""Between matrices and sums of Gell-Mann strings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import ArpackError, eigsh
+
+from quadmeter.errors import InputError, LimitError
+from quadmeter.limits import Limits
+from quadmeter.operators.gell_mann import Complexes, norm, operator_matrix
+from quadmeter.operators.polynomial import Monomial
+from quadmeter.operators.qudits import decompose
+
+_ASYMMETRY = 1e-10
+_ROUNDING = 4e-16
+_MAX_ENTRY = 1e200
+_DENSE_SIZE = 256
+_NORM_ENTRIES = 20_000_000
+_NORM_SIZE = 2**16
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """A square matrix on some qudits, by default all of them. It holds bytes, so that equal ones hash alike."""
+
+    size: int
+    entries: bytes
+    modes: tuple[int, ...] | None = None
+
+    @classmethod
+    def of(cls, matrix: Complexes, modes: Sequence[int] | None = None) -> "Matrix":
+        return cls(len(matrix), np.asarray(matrix, np.complex128).tobytes(), None if modes is None else tuple(modes))
+
+    def terms(self, dims: Sequence[int], limits: Limits) -> dict[Monomial, complex]:
+        modes = self._modes(dims)
+        levels = [dims[mode] for mode in modes]
+        if self.size != prod(levels):
+            wanted = f"{prod(levels):,}" if len(levels) < 40 else "far more"
+            raise InputError(f"the matrix has {self.size:,} rows, but its {len(levels)} qudits have {wanted} states")
+        matrix = np.frombuffer(self.entries, np.complex128).reshape(self.size, self.size)
+        if (largest := max(np.abs(matrix.real).max(), np.abs(matrix.imag).max())) > _MAX_ENTRY:
+            raise InputError(f"an entry of {largest:g} is too large")
+        gap = np.abs(matrix - matrix.conj().T)
+        if gap.max() > _ASYMMETRY * largest:
+            j, k = divmod(int(gap.argmax()), self.size)
+            raise InputError(
+                f"the matrix is not Hermitian: entry ({j}, {k}) is {matrix[j, k]:.12g} and entry ({k}, {j}) is "
+                f"{matrix[k, j]:.12g}; its Hermitian part is (M + M†)/2"
+            )
+        coefficients = decompose(matrix, levels).real
+        # What rounding left in the entries that should be 0 would otherwise cost settings of its own.
+        kept = np.abs(coefficients) > _ROUNDING * largest / np.sqrt(self.size)
+        if (count := np.count_nonzero(kept.ravel()[1:])) > limits.terms:
+            raise LimitError(f"the matrix has {count:,} Gell-Mann strings; the limit is {limits.terms:,} terms")
+        return {
+            tuple(sorted((mode, -i, 0) for mode, i in zip(modes, ids, strict=True) if i)): value
+            for ids, value in zip(np.argwhere(kept).tolist(), coefficients[kept].tolist(), strict=True)
+        }
+
+    def _modes(self, dims: Sequence[int]) -> Sequence[int]:
+        if not any(dims):
+            raise InputError("a matrix acts on qudits: give their levels in `dims`")
+        if self.modes is None:
+            return [mode for mode, d in enumerate(dims) if d]
+        if wrong := [mode for mode in self.modes if mode >= len(dims) or not dims[mode]]:
+            raise InputError(f"a matrix acts on qudits, and `dims` gives mode {wrong[0]} no levels")
+        if len(set(self.modes)) < len(self.modes):
+            raise InputError("the matrix names a mode twice")
+        return self.modes
+
+
+def spectral_norm(terms: Mapping[Monomial, float], dims: Mapping[int, int]) -> float:
+    """‖Σ α Q‖ for Gell-Mann strings Q. Where the matrix is too large to build, its upper bound Σ |α| ‖Q‖."""
+    upper = sum(abs(c) * prod(norm(-a) for _, a, _ in monomial) for monomial, c in terms.items())
+    modes = sorted({mode for monomial in terms for mode, _, _ in monomial})
+    size = prod(dims[mode] for mode in modes)
+    if len(terms) < 2 or size > _NORM_SIZE or size * len(terms) > _NORM_ENTRIES:
+        return upper
+    matrix = _sparse(terms, {mode: dims[mode] for mode in modes}) / upper
+    if size <= _DENSE_SIZE:
+        return upper * float(np.abs(np.linalg.eigvalsh(matrix.toarray())).max())
+    try:
+        start = np.random.default_rng(0).normal(size=size)
+        return upper * float(abs(eigsh(matrix, 1, v0=start, tol=1e-9, maxiter=60, return_eigenvectors=False)[0]))
+    except ArpackError:
+        return upper
+
+
+def _sparse(terms: Mapping[Monomial, float], dims: Mapping[int, int]) -> csr_array:
+    """A Gell-Mann matrix has at most one entry in each row, and so has a string of them."""
+    size, place = prod(dims.values()), {mode: index for index, mode in enumerate(dims)}
+    ids = np.zeros((len(terms), len(dims)), np.int64)
+    for row, monomial in zip(ids, terms, strict=True):
+        for mode, a, _ in monomial:
+            row[place[mode]] = -a
+    factors = []
+    for d, column in zip(dims.values(), ids.T, strict=True):
+        distinct, index = np.unique(column, return_inverse=True)
+        matrices = (operator_matrix(d, i) if i else np.eye(d) for i in distinct.tolist())
+        where, what = zip(*((np.abs(m).argmax(axis=1), m.sum(axis=1)) for m in matrices), strict=True)
+        factors.append((d, index, np.array(where), np.array(what)))
+    total, coefficients = csr_array((size, size), dtype=np.complex128), np.array(list(terms.values()), np.complex128)
+    for part in np.array_split(np.arange(len(terms)), 1 + size * len(terms) // 2**20):
+        columns, values = np.zeros((len(part), 1), np.int64), coefficients[part, None]
+        for d, index, positions, entries in factors:
+            columns = (d * columns[:, :, None] + positions[index[part], None]).reshape(len(part), -1)
+            values = (values[:, :, None] * entries[index[part], None]).reshape(len(part), -1)
+        string, rows = np.nonzero(values)
+        total += csr_array((values[string, rows], (rows, columns[string, rows])), (size, size))
+    return total

@@ -1,0 +1,139 @@
+"""Operators on qudits: products as they were written, and their expansion in Gell-Mann strings.
+
+The projection on d levels does not commute with products: x² projected is not the square of x projected. So a
+product on one qudit stays a word of letters until the whole text is read.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from math import prod, sqrt
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from quadmeter.errors import InputError, LimitError
+from quadmeter.limits import Limits
+from quadmeter.operators.gell_mann import Complexes, describe, eigenvalues, operator_matrix
+
+Letter = str | int
+"""`x`, `p`, `a`, `ad`, `n`, or the id of a Gell-Mann matrix."""
+Sum = dict[tuple[tuple[int, int, int], ...], complex]
+
+_ADJOINTS: dict[Letter, Letter] = {"a": "ad", "ad": "a"}
+_ROUNDING = 2e-14
+_PRODUCTS_PER_TERM = 5
+
+
+class Words:
+    """Numbers the words, so that one on a mode can stand in a monomial as the factor (mode, −number, 0)."""
+
+    def __init__(self, dims: Sequence[int], hbar: float, limits: Limits) -> None:
+        self.dims, self._hbar, self._limits = dims, hbar, limits
+        self._words: list[tuple[Letter, ...]] = [()]
+        self._numbers: dict[tuple[Letter, ...], int] = {}
+        self._expansions: dict[tuple[int, int], list[tuple[int, complex]]] = {}
+
+    def levels(self, mode: int) -> int:
+        """0 for a continuous mode."""
+        if self.dims and mode >= len(self.dims):
+            raise InputError(f"mode {mode} is not among the {len(self.dims)} of `dims`, which count from 0")
+        return self.dims[mode] if self.dims else 0
+
+    def number(self, *word: Letter) -> int:
+        if word not in self._numbers:
+            if len(word) > self._limits.degree:
+                raise LimitError(f"the degree on one qudit passes the limit of {self._limits.degree}")
+            self._numbers[word] = len(self._words)
+            self._words.append(word)
+        return self._numbers[word]
+
+    def product(self, left: int, right: int) -> int:
+        return self.number(*self._words[left], *self._words[right])
+
+    def adjoint(self, number: int) -> int:
+        return self.number(*(_ADJOINTS.get(letter, letter) for letter in reversed(self._words[number])))
+
+    def expand(self, terms: Sum) -> Sum:
+        """Replace each word by its Gell-Mann matrices, as factors (mode, −id, 0), and merge like terms."""
+        images, products = [], 0
+        for monomial in terms:
+            images.append([self._expansion(self.dims[mode], -a) if a < 0 else None for mode, a, _ in monomial])
+            products += prod(len(image) for image in images[-1] if image is not None)
+            if products > _PRODUCTS_PER_TERM * self._limits.terms:
+                raise LimitError(
+                    f"the operators expand to more Gell-Mann strings than the limit of {self._limits.terms:,} terms "
+                    "allows: lower `dims` or the degree"
+                )
+        total: Sum = defaultdict(complex)
+        sizes: Sum = defaultdict(float)
+        for (monomial, coefficient), factor_images in zip(terms.items(), images, strict=True):
+            strings: list[tuple[tuple[tuple[int, int, int], ...], complex]] = [((), coefficient)]
+            for factor, image in zip(monomial, factor_images, strict=True):
+                if image is None:
+                    strings = [((*done, factor), c) for done, c in strings]
+                else:
+                    strings = [
+                        ((*done, (factor[0], -i, 0)) if i else done, c * w) for done, c in strings for i, w in image
+                    ]
+            for string, value in strings:
+                total[string] += value
+                sizes[string] += abs(value)
+        cleaned = ((string, _without_rounding(value, sizes[string].real)) for string, value in total.items())
+        return {string: value for string, value in cleaned if value}
+
+    def _expansion(self, d: int, number: int) -> list[tuple[int, complex]]:
+        if (d, number) not in self._expansions:
+            match self._words[number]:
+                case (int(operator_id),):
+                    found = [(operator_id, 1.0 + 0j)]
+                case word:
+                    coefficients = decompose(_projected(word, d, self._hbar), [d])
+                    found = [(int(i), complex(coefficients[i])) for i in np.flatnonzero(coefficients)]
+            self._expansions[d, number] = found
+        return self._expansions[d, number]
+
+
+def decompose(matrix: Complexes, dims: Sequence[int]) -> Complexes:
+    """The coefficient of each Gell-Mann string, with an axis of d² ids for each qudit. The first is the top digit."""
+    count = len(dims)
+    paired = matrix.reshape([*dims, *dims]).transpose([axis for i in range(count) for axis in (i, count + i)])
+    values, sizes = paired, np.abs(paired)
+    for d in dims:
+        values, sizes = (_traces(d) @ values.reshape(d * d, -1)).T, (abs(_traces(d)) @ sizes.reshape(d * d, -1)).T
+    real, imag = (np.where(np.abs(part) <= _ROUNDING * sizes, 0.0, part) for part in (values.real, values.imag))
+    return (real + 1j * imag).reshape([d * d for d in dims])
+
+
+def _without_rounding(value: complex, size: float) -> complex:
+    real, imag = (0.0 if abs(part) < _ROUNDING * size else part for part in (value.real, value.imag))
+    return complex(real, imag) if imag else real
+
+
+def _projected(word: tuple[Letter, ...], d: int, hbar: float) -> Complexes:
+    """The product with room for every level that it passes through, and then its corner."""
+    size = d + len(word) // 2
+    a = np.diag(np.sqrt(np.arange(1.0, size)), 1)
+    scale = sqrt(hbar / 2)
+    letters = {"a": a, "ad": a.T, "n": np.diag(np.arange(size)), "x": scale * (a + a.T), "p": 1j * scale * (a.T - a)}
+    result = np.eye(d, size, dtype=np.complex128)
+    for letter in word:
+        result = result @ (
+            letters[letter] if isinstance(letter, str) else np.pad(operator_matrix(d, letter), (0, size - d))
+        )
+    return result[:, :d]
+
+
+@lru_cache(maxsize=16)
+def _traces(d: int) -> csr_array:
+    """The map from a flattened matrix M to tr(Λ M)/tr(Λ²), for every id."""
+    entries: list[tuple[int, int, complex]] = [(0, j * (d + 1), 1 / d) for j in range(d)]
+    for i in range(1, d * d):
+        kind, j, k = describe(i)
+        if kind == "GD":
+            entries += [(i, level * (d + 1), value / 2) for level, value in enumerate(eigenvalues(d, i)[: k + 1])]
+        else:
+            weight = 0.5j if kind == "GA" else 0.5
+            entries += [(i, j * d + k, weight), (i, k * d + j, weight.conjugate())]
+    rows, columns, values = zip(*entries, strict=True)
+    return csr_array((np.array(values, np.complex128), (rows, columns)), (d * d, d * d))
