@@ -5,12 +5,13 @@ import math
 import re
 
 _MISSING = {"", "na", "n/a", "#n/a", "#nv", "#num!", "#value!", "#div/0!", "null", "none", "-", "--", "–", "—"}
-_SPELLING = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e"})
+_SPELLING = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e", "．": ".", "－": "-", "＋": "+"})
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ’\xa0\u202f]\d{3})+\.\d+"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ’\xa0\u202f]\d{3})+,\d+"),
 }
-_COMMENT = re.compile(r"\s*\"?(#(?!N/A|NV\b|NUM!|VALUE!|DIV/0!)|%|//|!)+")
+_COMMENT = re.compile(r"\s*\"?(#(?!N/A|NV\b|NUM!|VALUE!|DIV/0!)|%|//|!|```)+")
+_SPOILT = re.compile(r"(\W{0,2}|[^\W\d]{1,8} -?)\d+[.,]\d+([eE][-+]?\d+)?\D{0,5}")
 _INVISIBLE = " \t\r\xa0\u202f\u3000\u200b\ufeff\x00\x1a"
 
 
@@ -55,6 +56,11 @@ def number(cell: str, decimal: str) -> float | None:
 def is_number(cell: str) -> bool:
     """With either decimal mark."""
     return any(map(str.isdigit, cell)) and (number(cell, ".") is not None or number(cell, ",") is not None)
+
+
+def is_spoilt(cell: str) -> bool:
+    """Whether the cell is a decimal number with a little text attached, as `0.25 V` or `(0.25)`."""
+    return bool(_SPOILT.fullmatch(cell)) and not is_number(cell)
 
 
 def is_missing(cell: str) -> bool:

@@ -70,8 +70,9 @@ def _given(table: Table, filled: list[int], columns: str) -> _Roles:
     samples = [found["q"][mode] for mode in modes]
     for place in samples:
         column = table.values[:, place]
-        timed = meaning(table.names[place]).role == "clock" and signs.is_ramp(column)
-        if timed or (len(column) >= signs.ENOUGH and signs.is_even(column)):
+        named = meaning(table.names[place]).role == "clock"
+        sign = signs.is_ramp if named or len(filled) > 1 else signs.is_even  # one column may just be sorted
+        if (named or len(column) >= signs.ENOUGH) and sign(column):
             raise _unsettled(table, filled, f"{_label(table, place)} is a time, an index or a sweep, not a quadrature")
     return _Roles(samples, [found["phase"][mode] for mode in sorted(found["phase"], key=lambda mode: mode or 0)])
 
@@ -86,7 +87,9 @@ def _inferred(table: Table, filled: list[int], options: ReadOptions) -> _Roles:
     others = [i for i in filled if roles[i] in ("unknown", "doubtful")]
     for i in others:
         if roles[i] == "doubtful" and not (phases and named) and len(filled) > 1:
-            raise _unsettled(table, filled, f"{_label(table, i)} may or may not be the phase")
+            raise _unsettled(
+                table, filled, f"{_label(table, i)} mentions an angle, but is not plainly a column of phases"
+            )
     if {"x", "p"} <= {name.lower() for name in table.names}:
         raise _unsettled(table, filled, "x and p are measured at different angles, and a file has one for each mode")
 
@@ -101,7 +104,8 @@ def _inferred(table: Table, filled: list[int], options: ReadOptions) -> _Roles:
         if not phases and not signs.is_counter(column) and signs.span(column) >= 1:
             raise _unsettled(table, filled, f"{_label(table, i)} runs one way, so it may be a time or a swept phase", i)
     if not samples:
-        raise _unsettled(table, filled, "no column holds quadratures")
+        held = listed([_label(table, i) for i in filled])
+        raise InputError(f"No column holds quadratures: the only numbers are in {held}.", "columns")
     for i in samples if len(samples) > 1 and not named else ():
         if signs.is_like_phase(table.values[:, i], wary=options.modes is None and not table.names[i]):
             raise _unsettled(table, filled, f"{_label(table, i)} may be a phase rather than a quadrature", i)
@@ -114,7 +118,7 @@ def _inferred(table: Table, filled: list[int], options: ReadOptions) -> _Roles:
         raise _unsettled(table, filled, "the phase columns are neither one for all modes nor one for each")
 
     skipped = [i for i in named + others if i not in samples and not signs.is_counter(table.values[:, i])]
-    skipped += [i for i in ramps if not table.names[i] and i not in skipped]
+    skipped += [i for i in ramps if not any(table.names) and i not in skipped]
     skipped += [i for i in filled if roles[i] == "clock" and i > 0 and signs.is_like_noise(table.values[:, i])]
     renumbered = None not in numbers and numbers != list(range(len(numbers)))
     guessed = len(samples) > 1 and not named and options.modes is None

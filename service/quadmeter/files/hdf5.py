@@ -1,6 +1,7 @@
 """HDF5, and MATLAB's version 7.3, which is HDF5 with the axes reversed. No other file is ever opened."""
 
 import math
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 from quadmeter.errors import InputError
 from quadmeter.files.model import quoted, require_room
 from quadmeter.files.variables import Variable, require_few
+
+_BEST_DEFLATION = 1_032
 
 
 @contextmanager
@@ -34,7 +37,7 @@ def hdf5_variables(file: IO[bytes], max_bytes: int) -> Iterator[list[Variable]]:
             yield variables
     except InputError:
         raise
-    except (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError) as error:
+    except (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError, zlib.error) as error:
         raise InputError(f"The HDF5 file is damaged, cut short or needs a filter plugin: {error}.") from None
 
 
@@ -44,6 +47,7 @@ def _variable(name: str, dataset: Any, matlab: bool, max_bytes: int) -> Variable
             raise InputError(f"The variable {quoted(name)} is stored in other files, which are not opened.")
         if dataset.chunks:
             require_room(math.prod(dataset.chunks) * dataset.dtype.itemsize, max_bytes)
+            _require_honest_chunks(dataset, max_bytes)
             chunks = math.prod(-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True))
             written = dataset.id.get_num_chunks() >= chunks
         else:
@@ -55,6 +59,21 @@ def _variable(name: str, dataset: Any, matlab: bool, max_bytes: int) -> Variable
 
     unit = _attribute(dataset, "units") or _attribute(dataset, "unit")
     return Variable(name, dataset.shape[::-1] if matlab else dataset.shape, dataset.dtype, load, unit)
+
+
+def _require_honest_chunks(dataset: Any, max_bytes: int) -> None:
+    """HDF5 inflates a chunk to its end, whatever size was declared, so those that could pass the limit are tried."""
+
+    def check(chunk: Any) -> None:
+        if chunk.size * _BEST_DEFLATION > max_bytes and not chunk.filter_mask:
+            stream, size = zlib.decompressobj(), 0
+            _, packed = dataset.id.read_direct_chunk(chunk.chunk_offset)
+            for at in range(0, len(packed), 512):
+                size += len(stream.decompress(packed[at : at + 512]))
+                require_room(size, max_bytes)
+
+    if dataset.compression == "gzip":
+        dataset.id.chunk_iter(check)
 
 
 def _attribute(dataset: Any, key: str) -> str:

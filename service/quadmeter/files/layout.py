@@ -3,10 +3,11 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import chain
 from typing import Literal
 
 from quadmeter.errors import InputError, Notice
-from quadmeter.files.cells import comment, is_missing, is_number, split, trimmed
+from quadmeter.files.cells import comment, is_missing, is_number, is_spoilt, split, trimmed
 from quadmeter.files.dialect import Lines, find_decimal, find_delimiter, typical
 from quadmeter.files.model import DELIMITERS, ReadOptions, quoted
 from quadmeter.files.names import is_unit, meaning
@@ -40,15 +41,17 @@ def find_layout(lines: Lines, options: ReadOptions) -> Layout:
     sure = [split(line, delimiter) for _, line in typical(lines)]
     kinds = _kinds(sure)
     if "number" not in kinds:
-        at, line = typical(lines)[0]
-        raise InputError(f"Line {at}: no cell of {quoted(line)} is a number. Check `delimiter`.", "delimiter")
+        at, text = typical(lines)[0]
+        raise InputError(f"No row of numbers was found; line {at} is {quoted(text)}. Check `delimiter`.", "delimiter")
     stamped = [i for i, kind in enumerate(kinds) if kind == "text" and all(_has_digit(row[i:][:1]) for row in sure)]
-    first = next((i for i, (_, cells) in enumerate(rows) if _is_row(cells, kinds, stamped)), 0)
+    fitting = (i for i, (_, cells) in enumerate(rows) if _is_row(cells, kinds, stamped))
+    spoilt = (i for i, (_, cells) in enumerate(rows) if any(map(is_spoilt, cells)))
+    first = next(chain(fitting, spoilt), 0)
     notices: tuple[Notice, ...] = ()
     if first == 0 and _numbers_its_columns(rows):
         first, notices = 1, (Notice("file_header", f"Line {rows[0][0]} was read as the columns' numbers."),)
     elif first:
-        _require_title(*rows[first - 1], kinds)
+        _require_title(rows[:first], kinds)
     start = rows[first][0]
     above = [(at, line) for at, line in lines if at < start and (comment(line) or any(split(line, delimiter)))]
     line, names = (start, []) if notices else _header(above, delimiter, kinds, options) or (start, [])
@@ -63,7 +66,7 @@ def _kinds(rows: list[list[str]]) -> tuple[Kind, ...]:
     kinds: list[Kind] = []
     for column in zip(*(cells for cells in rows if len(cells) == width), strict=True):
         cells = [cell for cell in column if not is_missing(cell)]
-        numbers = sum(map(is_number, cells))
+        numbers = sum(is_number(cell) or (is_spoilt(cell) and not cell[0].isalpha()) for cell in cells)
         kinds.append("blank" if not cells else "number" if 2 * numbers >= len(cells) else "text")
     return tuple(kinds)
 
@@ -72,7 +75,7 @@ def _is_row(cells: list[str], kinds: tuple[Kind, ...], stamped: list[int]) -> bo
     """`stamped` columns hold text with digits, such as dates, which a line like `Rate,1000` lacks."""
     if len(trimmed(cells)) > len(kinds) or "number" in kinds[len(cells) :]:
         return False
-    if not all(_has_digit(cells[i:][:1]) for i in stamped):
+    if set(cells) <= {"-", ""} or not all(_has_digit(cells[i:][:1]) for i in stamped):
         return False
     return all(is_number(cell) or is_missing(cell) for cell, kind in zip(cells, kinds, strict=False) if kind != "text")
 
@@ -90,10 +93,13 @@ def _numbers_its_columns(rows: list[tuple[int, list[str]]]) -> bool:
     return indexed or not any(re.fullmatch(r"[-+]?\d+", row[-1]) for _, row in rows[1:])
 
 
-def _require_title(at: int, cells: list[str], kinds: tuple[Kind, ...]) -> None:
-    """A damaged first row must not pass for a title or a header."""
-    measured = [is_number(cell) and not cell.isdigit() for cell in cells]
-    if measured[0] or (len(cells) == len(kinds) and any(measured) and not re.match(r"[^\W\d]{2}", cells[0])):
+def _require_title(above: list[tuple[int, list[str]]], kinds: tuple[Kind, ...]) -> None:
+    """A damaged first row must not pass for a title or a header, though a setting such as `Gain,2.5` may."""
+    at, cells = above[-1]
+    measured = [(is_number(cell) and not cell.isdigit()) or is_spoilt(cell) for cell in cells]
+    headed = len(above) > 1 and len(above[-2][1]) == len(kinds) and any(map(_is_known, above[-2][1]))
+    setting = not headed and not _has_digit(cells[:1]) and len(kinds) == 2
+    if (measured[0] and is_number(cells[0])) or (len(cells) == len(kinds) and any(measured) and not setting):
         raise InputError(
             f"Line {at}: {quoted(' '.join(cells))} is neither a header nor like the rows below it. "
             f"Correct it, or set `skip_lines` to {at}.",
@@ -107,7 +113,10 @@ def _header(
     plain = [(at, line) for at, line in above if comment(line) is None and not line.lower().startswith("sep=")]
     if plain:
         at, line = plain[-1]
-        if names := _names(line, delimiter, kinds):
+        names = _names(line, delimiter, kinds)
+        if any(is_number(name) and not name.isdigit() for name in names):
+            return None  # a setting
+        if names:
             if len(plain) > 1 and all(is_unit(cell) for cell in names if cell):
                 upper = _names(plain[-2][1], delimiter, kinds)
                 if upper and len(upper) >= len(names):

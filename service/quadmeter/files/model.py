@@ -1,6 +1,5 @@
 """What goes into reading a file, and what comes out."""
 
-import codecs
 import mmap
 from dataclasses import dataclass
 
@@ -46,7 +45,7 @@ class ReadOptions:
             raise InputError(f"`skip_lines` cannot be negative; got {self.skip_lines}.", "skip_lines")
         if self.encoding is not None:
             try:
-                "".encode(codecs.lookup(self.encoding).name)
+                b"\xff\xfe0\n".decode(self.encoding, "replace")
             except (LookupError, ValueError):
                 raise InputError(f"{quoted(self.encoding)} is not an encoding, such as cp1252.", "encoding") from None
 

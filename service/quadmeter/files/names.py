@@ -41,6 +41,8 @@ def meaning(name: str) -> Meaning:
         return Meaning("phase" if plain else "doubtful", mode, unit)
     if unit and not numbers and letters[-1] in _ANGLES:
         return Meaning("doubtful" if core else "phase", None, unit)
+    if unit and numbers and letters[-1] in _ANGLES:
+        return Meaning("doubtful")  # q_30deg is one angle of several, rather than mode 30
     if _QUADRATURE.intersection(core) and set(core) <= _QUADRATURE | _SIGNALS | {"x"}:
         return Meaning("quadrature", mode)
     if words in (["t"], ["x", "value"]) or words[:2] == ["x", "axis"] or _CLOCK.intersection(core):
@@ -54,7 +56,9 @@ def meaning(name: str) -> Meaning:
 
 def is_unit(cell: str) -> bool:
     words = _words(cell)
-    return bool(words) and all(word in _SECONDS | _SIGNALS | {"sequence"} or word in _ANGLES for word in words)
+    return (bool(words) or "-" in cell) and all(
+        word in _SECONDS | _SIGNALS | {"sequence"} or word in _ANGLES for word in words
+    )
 
 
 def says_degrees(remarks: str) -> bool:

@@ -3,8 +3,10 @@
 import math
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quadmeter.arrays import Floats
 from quadmeter.errors import InputError, LimitError, Notice
@@ -26,12 +28,15 @@ def read_rows(content: Content, encoding: str, layout: Layout, max_bytes: int) -
     blocks, size, line = [np.empty((0, len(layout.kinds)))], 0, layout.start
     for piece in _pieces(content, begin, end):
         swap = layout.decimal == "," and layout.delimiter != ","
-        lines = (piece.translate(_SWAPPED_MARKS) if swap else piece).decode("latin-1").split("\n")
-        require_room(size + 8 * len(layout.kinds) * (len(lines) - 1), max_bytes)
-        block = _quickly(piece, lines, layout)
+        text = (piece.translate(_SWAPPED_MARKS) if swap else piece).decode("latin-1")
+        lines = int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n")))
+        require_room(size + 8 * len(layout.kinds) * lines, max_bytes)
+        block = _one_column(text) if layout.kinds == ("number",) and layout.decimal != layout.delimiter else None
+        if block is None:
+            block = _quickly(text, layout)
         blocks.append(_carefully(piece.decode(encoding, "replace"), line, layout) if block is None else block)
         size += blocks[-1].nbytes
-        line += len(lines) - 1
+        line += lines
     notices = tuple(Notice("file_last_line", f"The end of the file was left out: {why}.") for why in left_out[:1])
     return np.concatenate(blocks), notices
 
@@ -45,26 +50,39 @@ def _pieces(content: Content, begin: int, end: int) -> Iterator[bytes]:
         begin = stop
 
 
-def _quickly(piece: bytes, lines: list[str], layout: Layout) -> Floats | None:
-    """None unless every line has the same cells, and NumPy reads each as `_carefully` would."""
-    if piece.isspace() or (layout.decimal == layout.delimiter) or (layout.delimiter == " " and not piece.isascii()):
+def _one_column(text: str) -> Floats | None:
+    """As one long row, since a string for each short line would cost half as much again as parsing it."""
+    if ";" in text or text.isspace():
         return None
+    try:
+        return np.loadtxt([text.rstrip().replace("\r", " ").replace("\n", ";")], delimiter=";", comments=None).reshape(
+            -1, 1
+        )
+    except ValueError:
+        return None
+
+
+def _quickly(text: str, layout: Layout) -> Floats | None:
+    """None unless every line has the same cells, and NumPy reads each as `_carefully` would."""
+    if text.isspace() or layout.decimal == layout.delimiter or (layout.delimiter == " " and not text.isascii()):
+        return None
+    lines = text.split("\n")
     kinds = layout.kinds[: len(split(lines[0], layout.delimiter))] if len(layout.kinds) > 1 else layout.kinds
     if "number" in layout.kinds[len(kinds) :]:
         kinds = layout.kinds
     plain = set(kinds) == {"number"} and kinds == layout.kinds
-    if "text" in kinds and any(mark in piece for mark in (b"#", b"%", b"//", b"!", b'"')):
+    if "text" in kinds and any(mark in text for mark in ("#", "%", "//", "!", '"')):
         return None
     fields = [(str(i), "f8" if kind == "number" else "S1") for i, kind in enumerate(kinds)]
     try:
-        parsed = np.loadtxt(
+        parsed: NDArray[Any] = np.loadtxt(
             lines,
             dtype=np.dtype(float) if plain else np.dtype(fields),
             delimiter=None if layout.delimiter == " " else layout.delimiter,
             comments=None,
             ndmin=2 if plain else 1,
         )
-    except (ValueError, UserWarning):
+    except ValueError:
         return None
     if plain:
         return parsed if parsed.shape[1] == len(kinds) else None

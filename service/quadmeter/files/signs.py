@@ -63,7 +63,7 @@ def is_like_phase(column: Floats, *, wary: bool) -> bool:
     fits = high - low > 1.5 and any(_are_multiples(np.array([low, high]) / quarter) for quarter in _QUARTERS)
     if len(values) >= 200 and ((flat and (wary or fits)) or (wary and fits and max(-low, high) <= math.pi)):
         return True
-    return wary and low >= 0 and high <= 360
+    return wary and 0 <= low < 0.1 * high and high <= 360
 
 
 def _are_multiples(edges: Floats) -> bool:

@@ -14,6 +14,7 @@ from quadmeter.files.variables import orient
 _HEAD_LINES = 400
 _HEAD_BYTES = 2**16
 _LONGEST_FIRST_LINE = 2**21
+_MOST_HEAD_CELLS = 2**17
 
 
 def text_table(content: Content, options: ReadOptions, max_bytes: int) -> Table:
@@ -52,6 +53,8 @@ def _head(content: Content, encoding: str, skip: int) -> Lines:
         begin = end
     if not lines:
         raise InputError(f"The file is empty after line {skip}." if skip else "The file is empty.")
+    if sum(max(len(line.split()), *map(line.count, ",;|\t")) for _, line in lines) > _MOST_HEAD_CELLS:
+        raise LimitError(f"The first lines hold more than {_MOST_HEAD_CELLS:,} cells. Save one shot to a line.")
     if lines[0][1].lstrip().startswith(('{"', "[[")) or lines[0][1].strip() in ("{", "["):
         raise InputError("The file seems to be JSON. Save the shots as a table, or send them as a JSON request.")
     return lines

@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from quadmeter.arrays import Floats
-from quadmeter.errors import InputError, LimitError
+from quadmeter.errors import InputError, LimitError, Notice
 from quadmeter.files.model import MOST_COLUMNS, ReadOptions, Table, listed, quoted, require_room
 from quadmeter.files.names import meaning
 
 MOST_VARIABLES = 4_096
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Variable:
     """An array that is known by its header, and is loaded only if it is chosen and fits."""
 
@@ -47,7 +47,12 @@ def tabulate(variables: list[Variable], options: ReadOptions, max_bytes: int) ->
     if len({len(values) for values, _ in blocks}) > 1:
         raise InputError(f"The variables differ in length: {_described(chosen)}. Choose with `dataset`.", "dataset")
     values = blocks[0][0] if len(blocks) == 1 else np.hstack([values for values, _ in blocks])
-    return Table(values, tuple(name for _, names in blocks for name in names))
+    table = Table(values, tuple(name for _, names in blocks for name in names))
+    rest = [v for v in variables if v not in chosen and len(values) in v.shape and meaning(v.label).role != "clock"]
+    if options.dataset is not None or not rest:
+        return table
+    message = f"Read {_described(chosen)}; left out {_described(rest)}. Give `dataset` to choose otherwise."
+    return replace(table, notices=(Notice("file_columns", message),))
 
 
 def orient(values: Floats, options: ReadOptions) -> Floats:
@@ -80,7 +85,7 @@ def _choose(variables: list[Variable], dataset: str | None) -> list[Variable]:
     if len(variables) == 1 and not variables[0].name:
         return variables
     if dataset is not None:
-        return [_find(variables, name.strip().strip("/")) for name in dataset.split(",", MOST_VARIABLES)]
+        return [_find(variables, name.strip().strip("/")) for name in dict.fromkeys(dataset.split(","))]
     arrays = [v for v in variables if math.prod(v.shape) > 1 and (v.dtype.kind in "fiuc" or v.dtype.names)]
     arrays = [v for v in arrays or variables if meaning(v.label).role != "clock"]
     phases = [v for v in arrays if meaning(v.label).role == "phase"]
