@@ -14,7 +14,7 @@ import numpy as np
 
 from quadmeter.contract import service
 from quadmeter.contract.analysis import Recorded
-from quadmeter.files import read_shots
+from quadmeter.files import ReadOptions, read_shots
 from quadmeter.limits import Limits
 from quadmeter_client import models, states
 from tests.records.bench import PHOTONS, SIX, XP, along, at_angles, flashes, normals, photon, read_as, run, sweep
@@ -36,8 +36,8 @@ def seconds(function: Callable[[], object]) -> float:
 def speed(shots: int) -> None:
     rng, request = np.random.default_rng(0), models.Request(observables="n0", state=states.vacuum(1), shots=shots)
 
-    def from_files(paths: dict[Path, list[float] | None]) -> None:
-        found = [(read_shots(path), angles) for path, angles in paths.items()]
+    def from_files(paths: dict[Path, list[float] | None], columns: str | None = None) -> None:
+        found = [(read_shots(path, options=ReadOptions(columns)), angles) for path, angles in paths.items()]
         run("n0", [Recorded(read.samples, angles, read.phases) for read, angles in found])
 
     def show(label: str, taken: float, other: str, allowed: float) -> None:
@@ -51,13 +51,12 @@ def speed(shots: int) -> None:
         show(".npy, fixed angles", seconds(lambda: from_files(fixed)), "simulating", simulated)
 
         [swept] = along(rng, sweep(shots))
-        np.savez(folder / "swept.npz", phase=swept.phases, q0=swept.samples)
-        show(".npz, swept", seconds(lambda: from_files({folder / "swept.npz": None})), "simulating", simulated)
+        table, binary = np.column_stack([swept.phases, swept.samples]), folder / "swept.npy"
+        np.save(binary, table)
+        show(".npy, swept", seconds(lambda: from_files({binary: None}, "phase,q0")), "simulating", simulated)
 
         text = folder / "swept.csv"
-        np.savetxt(
-            text, np.column_stack([swept.phases, swept.samples])[::5], "%.8g", ",", header="phase,q0", comments=""
-        )
+        np.savetxt(text, table[::5], "%.8g", ",", header="phase,q0", comments="")
         loaded = seconds(lambda: np.loadtxt(text, delimiter=",", skiprows=1))
         show("CSV, swept, a fifth as long", seconds(lambda: from_files({text: None})), "numpy.loadtxt", loaded)
 

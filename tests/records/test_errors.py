@@ -68,12 +68,15 @@ def test_a_useless_calibration_is_refused(vacuum, dark, noise, message):
         run("n0", at_angles(np.random.default_rng(0), XP, 100), vacuum, dark, noise=noise)
 
 
-@pytest.mark.parametrize(("memory", "shots"), [(0.3, 10_000), (0.9, 100_000), (0.5, 1_000_000), (-0.5, 10_000)])
+@pytest.mark.parametrize(("memory", "shots"), [(0.3, 10_000), (0.9, 100_000), (0.5, 400_000), (-0.5, 10_000)])
 def test_the_autocorrelation_time_of_an_autoregression(memory, shots):
-    series, residuals = normals(np.random.default_rng(0), shots, memory), Residuals(1, shots)
-    for part in np.array_split(series, 7):
-        residuals.add(part[None], np.array([series.mean()]))
-    assert residuals.memories()[0].factor == pytest.approx(max((1 + memory) / (1 - memory), 1), rel=0.15)
+    factors = []
+    for seed in range(25):
+        series, residuals = normals(np.random.default_rng(seed), shots, memory), Residuals(1, shots)
+        for part in np.array_split(series, 7):
+            residuals.add(part[None], np.array([series.mean()]))
+        factors.append(residuals.memories()[0].factor)
+    assert np.median(factors) == pytest.approx(max((1 + memory) / (1 - memory), 1), rel=0.07)
 
 
 @pytest.mark.parametrize("swept", [False, True])

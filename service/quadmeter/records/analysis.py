@@ -5,8 +5,8 @@ records ─▶ clean ─▶ calibrate ─▶ weigh ─▶ tally ─▶ report �
 """
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +23,6 @@ from quadmeter.records.correlation import with_correlation
 from quadmeter.records.fixed import FixedAngles
 from quadmeter.records.record import Record, cleaned, excerpt, thinned
 from quadmeter.records.swept import SweptPhases
-from quadmeter.records.threads import in_threads
 from quadmeter.report import Report, report
 
 _DECADES = 70  # tallies hold cubes of the values
@@ -39,31 +38,27 @@ def analyse(
     readings, notices = cleaned(records)
     if not (readings := [record for record in readings if len(record)]):
         raise InputError("no row has both a finite outcome and a usable phase on every mode in use", "records")
+    _check_size(readings, 4, "records")
     references = {}
     for name, given in (("vacuum", vacuum), ("dark", dark)):
         if given is not None:
             [kept], dropped = cleaned([Record(np.zeros(len(goal.modes)), given)], f"{name} ")
+            _check_size([kept], 4, name)
             references[name], notices = kept.outcomes, notices + dropped
-    for field, arrays in (
-        {"records": [r.outcomes for r in readings]} | {k: [v] for k, v in references.items()}
-    ).items():
-        _check_size(arrays, 4, field)
     readings, changes = as_meant(readings)
     calibration = Calibration.of(experiment.detector, references.get("vacuum"), references.get("dark"), goal.modes)
     records, detector = calibration.applied(readings)
     shots, degree = sum(map(len, records)), max(observable.degree for observable in goal.observables)
-    if references or degree > 4:
-        _check_size([record.outcomes for record in records], max(degree, 4), "records")
+    _check_size(records, max(degree, 4), "records")
 
     design = (SweptPhases if any(record.swept for record in records) else FixedAngles)(goal, records)
-    some = excerpt(records)
-    detector = _with_range(detector, some)
-    doubt = calibration.doubt if references else None
-    tasks: list[Any] = [
-        lambda: design.measured(detector, some),
-        lambda: check(records, detector, goal.modes, doubt, references),
-    ]
-    (measured, memories), alarms = in_threads(lambda task: task(), tasks, shots)
+    with ThreadPoolExecutor(1) as aside:
+        alarms = aside.submit(
+            check, records, detector, goal.modes, calibration.doubt if references else None, references
+        )
+        some = excerpt(records)
+        detector = _with_range(detector, some)
+        measured, memories = design.measured(detector, some)
 
     found = report(replace(experiment, detector=detector, shots=shots), [measured])
     found = with_correlation(found, memories, [observable.name for observable in goal.observables], confidence)
@@ -72,7 +67,7 @@ def analyse(
             found, thinned(readings), lambda few, moved: design.values(few, replace(moved, cutoff=None)), confidence
         )
     sensitivity = degree * np.sqrt(shots) * max(1.0, measured.tally.largest / np.sqrt(detector.hbar / 2))
-    notices += [*degree_notices(records), *rounding_notices(changes, sensitivity), *design.notices, *alarms]
+    notices += [*degree_notices(records), *rounding_notices(changes, sensitivity), *design.notices, *alarms.result()]
     return replace(found, usage=design.usage, notices=(*notices, *found.notices))
 
 
@@ -84,8 +79,8 @@ def _with_range(detector: Detector, some: Excerpt) -> Detector:
     return replace(detector, cutoff=replace(detector.cutoff, marginals=marginals))
 
 
-def _check_size(arrays: Sequence[Floats], power: int, field: str) -> None:
-    largest = max((max(values.max(), -values.min()) for values in arrays if values.size), default=0.0)
+def _check_size(records: Sequence[Record], power: int, field: str) -> None:
+    largest = max(record.largest for record in records)
     if largest and abs(power * np.log10(largest)) > _DECADES:
         message = f"outcomes of up to {largest:.3g} are beyond floating point once raised to the power {power}"
         raise InputError(f"{message}: rescale them, or remove the placeholders among them", field)

@@ -45,7 +45,7 @@ def as_meant(records: Sequence[Record]) -> tuple[list[Record], dict[float, float
                 if (meant := _meant(typed)) != typed:
                     angles = angles.copy() if angles is record.angles else angles
                     np.atleast_2d(angles)[column == typed, mode] = changes[typed] = meant
-        exact.append(Record(angles, record.outcomes))
+        exact.append(record if angles is record.angles else Record(angles, record.outcomes))
     return exact, changes
 
 

@@ -104,7 +104,7 @@ def _offset(means: Fitted, calibration_error: float, chance: float) -> _Findings
     if np.isnan(weights[0]):
         return
     # Means that contradict each other would fake an offset.
-    scatter = max(1.0, means.misses @ means.misses / means.freedom) if means.freedom else 1.0
+    scatter = max(1.0, float(means.misses @ means.misses) / means.freedom) if means.freedom else 1.0
     offset, error = (
         weights @ means.found,
         np.hypot(np.linalg.norm(weights * means.errors) * scatter**0.5, calibration_error),

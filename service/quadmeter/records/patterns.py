@@ -56,7 +56,7 @@ class Pattern:
         factors = [_powers(cos[m], sin[m], k) for m, k in zip(self.places, self.degrees, strict=True)]
         total = factors[0]
         for factor in factors[1:]:
-            total = (total[:, None] * factor).reshape(-1, factor.shape[1])
+            total = (total[:, None] * factor).reshape(len(total) * len(factor), factor.shape[1])
         return total
 
     def at(self, settings: Floats) -> Floats:

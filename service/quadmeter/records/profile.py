@@ -12,6 +12,7 @@ import numpy as np
 
 from quadmeter.arrays import Floats, Ints, kernel
 from quadmeter.records.correlation import block_length, memory
+from quadmeter.records.passes import read_only
 from quadmeter.records.record import Record
 
 # The columns of a table of sums. e is an outcome less a first guess of its mean.
@@ -96,17 +97,6 @@ class Profile:
         return cls(courses, *_fitted(cells[usable], centres[usable], times))
 
 
-def column(record: Record, mode: int) -> Floats:
-    """One mode's outcomes. Always read-only, as those of a mapped file are, so that kernels compile once."""
-    return _read_only(record.outcomes[:, mode])
-
-
-def _read_only(values: Floats) -> Floats:
-    view = np.ascontiguousarray(values).view()
-    view.flags.writeable = False
-    return view
-
-
 def _fitted(cells: Floats, centres: Floats, times: Sequence[float]) -> tuple[Fitted, Fitted]:
     """Each error is the larger of what the angle's own shots and what all of them suggest.
 
@@ -131,11 +121,11 @@ _Tables = tuple[list[float | None], Floats, Floats, Floats, Ints]
 
 def _by_angle(records: Sequence[Record], mode: int, length: int) -> _Tables:
     angles, groups = np.unique([record.angles[mode] for record in records], return_inverse=True)
-    columns = [column(record, mode) for record in records]
+    columns = [record.columns[mode] for record in records]
     centres = np.bincount(groups, [y.sum() for y in columns]) / np.bincount(groups, [len(y) for y in columns])
     tables = [_fixed_blocks(y, centres[group], length) for y, group in zip(columns, groups, strict=True)]
     blocks, owners = np.vstack(tables), np.repeat(groups, [len(table) for table in tables])
-    cells = np.column_stack([np.bincount(owners, sums) for sums in blocks.T])
+    cells = np.column_stack([np.bincount(owners, sums) for sums in blocks.T]).astype(np.float64)
     harmonics = np.column_stack([np.cos(angles), np.sin(angles), np.cos(2 * angles), np.sin(2 * angles)])
     cells[:, _COS : _SIN2 + 1] = cells[:, [_COUNT]] * harmonics
     return angles.tolist(), cells, centres, blocks, owners
@@ -157,8 +147,8 @@ def _by_phase(records: Sequence[Record], mode: int, length: int) -> _Tables:
 
     cells, tables = np.zeros((min(max(shots // 100, 8), _MOST_BINS), 8)), []
     for record in records:
-        phases, (cos, sin) = _read_only(record.phases[:, mode]), record.directions
-        tables.append(_swept_blocks(column(record, mode), phases, cos[mode], sin[mode], guess, length, cells))
+        phases, (cos, sin) = read_only(record.phases[:, mode]), record.directions
+        tables.append(_swept_blocks(record.columns[mode], phases, cos[mode], sin[mode], guess, length, cells))
     cells, blocks = cells[cells[:, _COUNT] > 0], np.vstack(tables)
     return [None], cells, cells[:, _HARMONICS[0]] @ guess / cells[:, _COUNT], blocks, np.zeros(len(blocks), np.int64)
 
@@ -189,14 +179,21 @@ def _swept_blocks(
     y: Floats, phases: Floats, cos: Floats, sin: Floats, guess: Floats, length: int, cells: Floats
 ) -> Floats:
     """Sums by time. Those by phase are added to `cells`, which divide the circle evenly."""
-    blocks = np.zeros((-(-len(y) // length), 8))
+    blocks, last = np.zeros((-(-len(y) // length), 8)), len(cells) - 1
     for block in range(len(blocks)):
-        for shot in range(block * length, min((block + 1) * length, len(y))):
-            c, s, turns = cos[shot], sin[shot], phases[shot] * (0.5 / np.pi)
-            e = y[shot] - guess[0] - guess[1] * c - guess[2] * s
-            cell = min(int((turns - np.floor(turns)) * len(cells)), len(cells) - 1)
-            row = (1.0, c, s, c * c - s * s, 2 * c * s, e, e * e, e * e * (e * e))
-            for index in range(8):
-                blocks[block, index] += row[index]
-                cells[cell, index] += row[index]
+        shot, end = block * length, min((block + 1) * length, len(y))
+        while shot < end:
+            # A slow sweep stays in one cell for many shots, which are summed in registers.
+            place = np.floor(phases[shot] * (len(cells) / (2 * np.pi)))
+            count = cosine = sine = cosine2 = sine2 = first = second = fourth = 0.0
+            while shot < end and (not count or np.floor(phases[shot] * (len(cells) / (2 * np.pi))) == place):
+                c, s = cos[shot], sin[shot]
+                e = y[shot] - guess[0] - guess[1] * c - guess[2] * s
+                count, cosine, sine, shot = count + 1, cosine + c, sine + s, shot + 1
+                cosine2, sine2 = cosine2 + (c * c - s * s), sine2 + 2 * c * s
+                first, second, fourth = first + e, second + e * e, fourth + e * e * (e * e)
+            cell = max(min(int(place - len(cells) * np.floor(place / len(cells))), last), 0)
+            for index, total in enumerate((count, cosine, sine, cosine2, sine2, first, second, fourth)):
+                blocks[block, index] += total
+                cells[cell, index] += total
     return blocks

@@ -9,6 +9,7 @@ import numpy as np
 from quadmeter.arrays import Bools, Floats, Ints
 from quadmeter.errors import Notice
 from quadmeter.estimation.tally import Excerpt, excerpt_quota
+from quadmeter.records.passes import read_only
 from quadmeter.records.trigonometry import cos_sin
 
 ABSURD_PHASE = 1e8
@@ -41,7 +42,17 @@ class Record:
         """cos θ and sin θ of every shot, each (modes, shots)."""
         return cos_sin(self.phases.T)
 
-    def take(self, rows: Ints | Bools) -> "Record":
+    @cached_property
+    def columns(self) -> Floats:
+        """The outcomes, (modes, shots)."""
+        return read_only(self.outcomes.T)
+
+    @cached_property
+    def largest(self) -> float:
+        """The largest |outcome|, or NaN if there is one."""
+        return float(np.maximum(self.outcomes.max(initial=0.0), -self.outcomes.min(initial=0.0)))
+
+    def take(self, rows: Ints) -> "Record":
         return Record(self.angles[rows] if self.swept else self.angles, self.outcomes[rows])
 
     def chunks(self, size: int) -> Iterator[slice]:
@@ -56,12 +67,12 @@ def cleaned(records: Sequence[Record], label: str = "") -> tuple[list[Record], l
     kept, blank, absurd, first = [], 0, 0, ""
     for index, record in enumerate(records):
         if len(record):
-            no_outcome = _outside(record.outcomes, -_OVERLOAD, _OVERLOAD)
+            no_outcome = np.False_ if record.largest <= _OVERLOAD else _outside(record.outcomes, -_OVERLOAD, _OVERLOAD)
             no_phase = _outside(record.angles, *_phase_range(record.angles)) if record.swept else np.False_
             if (bad := no_outcome | no_phase).any():
                 blank, absurd = blank + int(no_outcome.sum()), absurd + int((no_phase & ~no_outcome).sum())
                 first = first or f"row {bad.argmax()}" + (f" of record {index}" if len(records) > 1 else "")
-                record = record.take(~bad)
+                record = record.take(np.flatnonzero(~bad))
         kept.append(record)
     if not first:
         return kept, []

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import bdtrc
 
 from quadmeter.arrays import Floats, kernel
-from quadmeter.records.profile import column
 from quadmeter.records.record import Record
 
 _LEVELS = 24
@@ -19,7 +18,7 @@ def pile_ups(records: Sequence[Record], mode: int, chance: float) -> list[tuple[
     for sign in (-1.0, 1.0):
         levels, counts = np.full(_LEVELS, -np.inf), np.zeros(_LEVELS)
         for record in records:
-            _count_highest(column(record, mode), sign, levels, counts)
+            _count_highest(record.columns[mode], sign, levels, counts)
         counts = counts[counts > 0]
         if len(counts) >= _FEWEST_LEVELS:
             # If the last level is no likelier than the next, or than the next few, its share of them is binomial.

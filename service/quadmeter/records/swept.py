@@ -7,6 +7,8 @@ way in which the mean follows the phase counts neither as noise nor as correlati
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -23,6 +25,7 @@ from quadmeter.planning.plan import Plan, Runs
 from quadmeter.planning.strategies import Goal
 from quadmeter.records.angles import steps
 from quadmeter.records.correlation import Memory, Residuals
+from quadmeter.records.passes import in_threads
 from quadmeter.records.patterns import extrapolation_notices, patterns_of, products_of, undetermined, weighted_plan
 from quadmeter.records.record import Record
 from quadmeter.states.protocol import Moments
@@ -68,8 +71,10 @@ class SweptPhases:
         self._products = Plan(terms, np.zeros((1, modes)), np.array([self._shots]), csr_array(np.ones((1, len(each)))))
 
         self._inverses, failed = [], []
-        for part, gram in zip(patterns, self._grams(records), strict=True):
-            sizes, axes = np.linalg.eigh(gram)
+        self._phases = _spread(records, _TYPICAL_STRINGS)
+        halves = in_threads(partial(self._grams, records), (0, 1), self._shots)
+        for part, even, odd in zip(patterns, *halves, strict=True):
+            sizes, axes = np.linalg.eigh(even + odd)
             sizes, axes = sizes[seen := sizes > _UNSEEN * sizes[-1]], axes[:, seen]
             self._inverses.append(axes / sizes @ axes.T)
             if not part.reached_by(axes @ (part.target @ axes)):
@@ -77,7 +82,6 @@ class SweptPhases:
         if failed:
             raise undetermined(goal, failed)
         self._duals = [inverse @ p.target for p, inverse in zip(patterns, self._inverses, strict=True)]
-        self._phases = _spread(records, _TYPICAL_STRINGS)
         totals = [
             self._shots * np.abs(d @ p.at(self._phases)).mean() for p, d in zip(patterns, self._duals, strict=True)
         ]
@@ -96,32 +100,33 @@ class SweptPhases:
             # A shot is worth N times its part of the sum.
             into.T[:] = self._total(fitted), series.squares * shots * max(shots - 1, 1), cubes * float(shots) ** 3
             memories.append(series.memories(max(p.size for p in self._patterns)))
-        largest = max(max(record.outcomes.max(), -record.outcomes.min()) for record in self._records)
-        tally = Tally(np.array([shots]), moments, float(largest), self._outside(detector), excerpt)
+        largest = max(record.largest for record in self._records)
+        tally = Tally(np.array([shots]), moments, largest, self._outside(detector), excerpt)
         return Stage(0, self._plan(), detector, 1.0, 0.0).measured(tally), memories[0]
 
     def values(self, records: Sequence[Record], detector: Detector) -> Floats:
         """The observables, less their constants, from other shots of the same sweep."""
         pairs = zip(self._grams(records), self._sums(records, detector), strict=True)
-        return self._total([np.linalg.lstsq(gram, sums, _UNSEEN)[0] for gram, sums in pairs])
+        return self._total([np.linalg.lstsq(gram, sums, _UNSEEN)[0].astype(np.float64) for gram, sums in pairs])
 
     def _total(self, fitted: Sequence[Floats]) -> Floats:
         parts = [p.target @ moments for p, moments in zip(self._patterns, fitted, strict=True)]
         return np.bincount([p.owner for p in self._patterns], parts, len(self._goal.observables)).astype(np.float64)
 
-    def _pieces(self, records: Sequence[Record]) -> Iterator[tuple[Record, Floats, Floats]]:
+    def _pieces(self, records: Sequence[Record], half: int | None = None) -> Iterator[tuple[Record, Floats, Floats]]:
+        """Chunks of shots with their cos θ and sin θ: all of them, or the even or the odd ones."""
         for record in records:
-            cos, sin = record.directions
-            for rows in record.chunks(self._chunk):
-                yield Record(record.phases[rows], record.outcomes[rows]), cos[:, rows], sin[:, rows]
+            phases, (cos, sin) = record.phases, record.directions
+            for rows in islice(record.chunks(self._chunk), half, None, 1 if half is None else 2):
+                yield Record(phases[rows], record.outcomes[rows]), cos[:, rows], sin[:, rows]
 
     def _read(self, piece: Record, detector: Detector) -> Floats:
         """Q, (patterns, shots)."""
         return shot_values(self._products, detector, _runs(piece, detector), np.require(piece.outcomes, None, "W"))
 
-    def _grams(self, records: Sequence[Record]) -> list[Floats]:
+    def _grams(self, records: Sequence[Record], half: int | None = None) -> list[Floats]:
         grams = [np.zeros((p.size, p.size)) for p in self._patterns]
-        for _, cos, sin in self._pieces(records):
+        for _, cos, sin in self._pieces(records, half):
             for part, gram in zip(self._patterns, grams, strict=True):
                 loadings = part.loadings(cos, sin)
                 gram += loadings @ loadings.T if part.size > 8 else [loadings @ row for row in loadings]

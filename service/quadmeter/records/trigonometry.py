@@ -5,6 +5,7 @@ from math import factorial
 import numpy as np
 
 from quadmeter.arrays import Floats, kernel
+from quadmeter.records.passes import in_threads, read_only
 
 # π in three parts, of which the first two times a whole number below 2^25 are exact.
 _PI = (3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16)
@@ -15,7 +16,9 @@ _SIN = tuple((-1) ** k / factorial(2 * k + 1) for k in range(10, -1, -1))
 def cos_sin(angles: Floats) -> tuple[Floats, Floats]:
     """Within 1e-15 for |θ| ≤ 1e8."""
     cos, sin = np.empty(angles.shape), np.empty(angles.shape)
-    _series(np.require(angles, np.float64, "CW").reshape(-1), cos.reshape(-1), sin.reshape(-1))
+    flat = read_only(angles).reshape(-1), cos.reshape(-1), sin.reshape(-1)
+    halves = slice(angles.size // 2), slice(angles.size // 2, None)
+    in_threads(lambda half: _series(*(values[half] for values in flat)), halves, angles.size)
     return cos, sin
 
 

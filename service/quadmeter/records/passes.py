@@ -1,8 +1,12 @@
-"""Sharing the passes over long records among the cores."""
+"""Quick passes over long records."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
+
+import numpy as np
+
+from quadmeter.arrays import Floats
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -16,3 +20,10 @@ def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item], sho
         return list(map(function, items))
     with ThreadPoolExecutor(_THREADS) as pool:
         return list(pool.map(function, items))
+
+
+def read_only(values: Floats) -> Floats:
+    """Contiguous, and read-only as a mapped file is, so that a kernel compiles once for both."""
+    view = np.ascontiguousarray(values).view()
+    view.flags.writeable = False
+    return view
