@@ -20,6 +20,12 @@ from quadmeter_client.models._base import (
 
 _Pair = Annotated[list[Finite], FirstError]
 _Row = Annotated[list[Finite | _Pair], FirstError]
+_Complex = Annotated[
+    Finite | Annotated[list[Finite], Field(min_length=2, max_length=2)], Expected("a finite number or [re, im]")
+]
+_Amplitudes = Annotated[list[_Complex], FirstError, Field(min_length=1), AsPlain]
+_BasisState = Annotated[list[Annotated[Index, AsWhole]], FirstError, Field(min_length=1), AsReal]
+_Levels = Annotated[int, Strict(), Field(ge=1, lt=2**31), AsWhole]
 
 Parameter = Annotated[
     Finite | Annotated[list[Finite | _Row], FirstError] | Flag | Text,
@@ -50,6 +56,8 @@ class CircuitState(RequestModel):
     modes: Annotated[int, Strict(), Field(ge=1, lt=2**31), AsWhole]
     """The number of modes."""
     gates: Annotated[list[Gate], FirstError] = Field(default_factory=list)
+    levels: _Levels | None = None
+    """The Fock truncation of each mode on the `fock` backend. If left out, enough to keep the norm."""
 
 
 class BlackbirdState(RequestModel):
@@ -57,6 +65,8 @@ class BlackbirdState(RequestModel):
 
     kind: Literal["blackbird"] = "blackbird"
     source: Text
+    levels: _Levels | None = None
+    """The Fock truncation of each mode on the `fock` backend. If left out, enough to keep the norm."""
 
 
 class GaussianState(RequestModel):
@@ -71,4 +81,37 @@ class GaussianState(RequestModel):
     """The order of the quadratures in `mean` and `cov`."""
 
 
-State = Annotated[CircuitState | BlackbirdState | GaussianState, Field(discriminator="kind")]
+class KetState(RequestModel):
+    """A pure state of qudits, light or both, by all its amplitudes. The request's `dims` says which."""
+
+    kind: Literal["ket"] = "ket"
+    amplitudes: _Amplitudes
+    """Each a number or `[re, im]`. Mode 0 is the most significant digit of the index."""
+    levels: _Levels | None = None
+    """The Fock levels of each continuous mode. If left out, as many as the amplitudes imply."""
+
+
+class SparseKetState(RequestModel):
+    """A pure state by the basis states that it holds, for when all its amplitudes would be too many."""
+
+    kind: Literal["sparse_ket"] = "sparse_ket"
+    basis: Annotated[list[_BasisState], FirstError, Field(min_length=1), AsReal]
+    """The basis states, each as the level or photon number of every mode."""
+    amplitudes: _Amplitudes
+    """One for each basis state: a number or `[re, im]`."""
+
+
+class DensityState(RequestModel):
+    """A mixed state of qudits, light or both. Rows and columns are ordered as a ket's amplitudes are."""
+
+    kind: Literal["density"] = "density"
+    matrix: Annotated[list[_Amplitudes], FirstError, Field(min_length=1), AsPlain]
+    """A list of rows, each entry a number or `[re, im]`."""
+    levels: _Levels | None = None
+    """The Fock levels of each continuous mode. If left out, as many as the matrix implies."""
+
+
+State = Annotated[
+    CircuitState | BlackbirdState | GaussianState | KetState | SparseKetState | DensityState,
+    Field(discriminator="kind"),
+]

@@ -66,6 +66,15 @@ def vector(value: Any) -> Floats:
     return _real(np.array([_number(entry) for entry in value]))
 
 
+def complex_vector(value: Any) -> Matrix:
+    """A list whose entries are numbers or [re, im]."""
+    array = np.asarray(_row(value), dtype=complex)
+    wild = array[~((np.abs(array.real) <= LARGEST) & (np.abs(array.imag) <= LARGEST))]
+    if wild.size:
+        raise InputError(f"must hold finite numbers of at most {LARGEST:g}, but has {wild[0]}")
+    return array
+
+
 def square(value: Any) -> Matrix:
     """A list of rows, each entry a number or [re, im]. The result is real if every entry is."""
     if not (isinstance(value, _SEQUENCES) and len(value) and all(isinstance(r, _SEQUENCES) for r in value)):
@@ -73,10 +82,7 @@ def square(value: Any) -> Matrix:
     for index, row in enumerate(value):
         if len(row) != len(value):
             raise InputError(f"must be square, but has {len(value)} rows and row {index} has length {len(row)}")
-    matrix = np.array([_row(row) for row in value], dtype=complex)
-    wild = matrix[~(np.abs(matrix) <= LARGEST)]
-    if wild.size:
-        raise InputError(f"must hold finite numbers of at most {LARGEST:g}, but has {wild[0]}")
+    matrix = np.array([complex_vector(row) for row in value])
     return matrix if matrix.imag.any() else matrix.real.copy()
 
 

@@ -56,3 +56,9 @@ class State(Protocol):
 def string_variances(moments: Moments) -> Floats:
     rows = np.arange(len(moments.means) + 1)
     return moments.variances(csr_array((np.ones(len(rows) - 1), rows[:-1], rows), (len(rows) - 1,) * 2))
+
+
+def quadrature_moments(state: State, modes: Ints) -> tuple[Floats, Floats]:
+    """Means and standard deviations, each (2 len(modes),), of x and then p on these continuous modes."""
+    moments = state.moments(Strings.of([[(int(mode), angle, 1)] for angle in (0.0, np.pi / 2) for mode in modes]))
+    return moments.means, np.sqrt(string_variances(moments))

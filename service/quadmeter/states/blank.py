@@ -1,0 +1,41 @@
+"""What to plan for when nothing is known: the vacuum on light, and the maximally mixed state on qudits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from quadmeter.arrays import Floats, Ints
+from quadmeter.operators.strings import Strings
+from quadmeter.states.factors import Dims, Factor
+from quadmeter.states.gaussian import GaussianState
+from quadmeter.states.pairs import Budget, PairMoments
+from quadmeter.states.protocol import DEFAULT_WORK, Blur, State
+
+
+def default_prior(dims: Sequence[int | None], hbar: float) -> State:
+    return BlankState(tuple(d or None for d in dims), hbar) if any(dims) else GaussianState.vacuum(len(dims), hbar)
+
+
+@dataclass(frozen=True)
+class BlankState:
+    dims: Dims
+    hbar: float
+
+    @property
+    def modes(self) -> int:
+        return len(self.dims)
+
+    @property
+    def fingerprint(self) -> bytes:
+        return repr(self).encode()
+
+    def reduced(self, modes: Ints) -> State:
+        return default_prior([self.dims[mode] for mode in modes], self.hbar)
+
+    def moments(self, strings: Strings, blur: Blur | None = None, work: float = DEFAULT_WORK) -> PairMoments:
+        return PairMoments(self, strings, blur, work)
+
+    def expectations(self, factors: Sequence[Factor], rows: Ints, budget: Budget) -> Floats:
+        means = [factor.matrix(self.dims[factor.mode] or 1, self.hbar).diagonal().real.mean() for factor in factors]
+        return np.array([*means, 1.0])[rows].prod(axis=1)

@@ -1,0 +1,81 @@
+"""Operators as sums of layers. A layer sends each level to one level, with a weight.
+
+A Gell-Mann matrix is one layer and a polynomial in quadratures is one for each of its diagonals, so a product of
+layers sends a basis state to one basis state, and its expectation takes one pass over the amplitudes.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from quadmeter.arrays import Ints
+from quadmeter.errors import LimitError
+from quadmeter.states.factors import Complexes, Factor
+from quadmeter.states.pairs import Budget
+
+_PRODUCT_WORK = 500
+_CHUNK_PRODUCTS = 2**19
+_MOST_PRODUCTS = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Layers:
+    """Layer l is Σ_i weights[l, i] |targets[maps[l], i]⟩⟨i| on `modes[l]`. The last layer and map 0 do nothing."""
+
+    modes: Ints
+    maps: Ints
+    targets: Ints
+    weights: Complexes
+    starts: Ints
+    """Each factor's first layer."""
+    counts: Ints
+
+    @classmethod
+    def of(cls, factors: Sequence[Factor], levels: Sequence[int], hbar: float, budget: Budget) -> "Layers":
+        degrees = (1 + sum(len(terms) for _, terms in factor.polynomials) for factor in factors)
+        budget.spend(sum(k * (2e4 + 10 * levels[f.mode] ** 2) for f, k in zip(factors, degrees, strict=True)))
+        width = max(levels, default=1)
+        stay = np.arange(width)
+        numbers, modes, maps, weights, counts = {stay.tobytes(): 0}, [], [], [], []
+        for factor in factors:
+            split = _split(factor.matrix(levels[factor.mode], hbar))
+            counts.append(len(split))
+            for rows, columns, values in split:
+                target, weight = stay.copy(), np.zeros(width, np.complex128)
+                target[columns], weight[columns] = rows, values
+                modes.append(factor.mode)
+                maps.append(numbers.setdefault(target.tobytes(), len(numbers)))
+                weights.append(weight)
+        return cls(
+            np.array([*modes, len(levels)]),
+            np.array([*maps, 0]),
+            np.array([np.frombuffer(key, np.int64) for key in numbers]),
+            np.array([*weights, np.ones(width, np.complex128)]),
+            np.cumsum([0, *counts]),
+            np.array([*counts, 1]),
+        )
+
+    def products(self, rows: Ints, budget: Budget) -> Iterator[tuple[Ints, Ints]]:
+        """Multiply out rows of factors. Each chunk is the row that each product came from, and its layers."""
+        sizes = self.counts[rows].prod(axis=1, dtype=float)
+        budget.spend(_PRODUCT_WORK * sizes.sum())
+        if sizes.max(initial=0) > _MOST_PRODUCTS:
+            raise LimitError("a term has high powers on too many modes for its exact moments on this state", "prior")
+        cuts = np.flatnonzero(np.diff(np.cumsum(sizes) // _CHUNK_PRODUCTS)) + 1
+        for chunk in np.split(np.arange(len(rows)), cuts):
+            repeats = sizes[chunk].astype(np.int64)
+            owners = np.repeat(chunk, repeats)
+            digits = np.arange(len(owners)) - np.repeat(np.cumsum(repeats) - repeats, repeats)
+            layers = np.empty((len(owners), rows.shape[1]), np.int64)
+            for column, factors in enumerate(rows.T):
+                digits, taken = np.divmod(digits, self.counts[factors[owners]])
+                layers[:, column] = self.starts[factors[owners]] + taken
+            yield owners, layers
+
+
+def _split(matrix: Complexes) -> list[tuple[Ints, Ints, Complexes]]:
+    rows, columns = np.nonzero(matrix)
+    shifts = rows - columns if len(set(columns.tolist())) < len(columns) else np.zeros_like(rows)
+    masks = (shifts == shift for shift in np.unique(shifts))
+    return [(rows[mask], columns[mask], matrix[rows[mask], columns[mask]]) for mask in masks]
