@@ -8,7 +8,7 @@ run: $(INSTALLED)
 	$(BIN)/python examples/photon_number.py
 
 test: check
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist loadfile
 
 check: $(INSTALLED)
 	$(BIN)/ruff check

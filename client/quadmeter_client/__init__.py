@@ -10,24 +10,39 @@ The names in `__all__`, `states.__all__` and `models.__all__` are public. Everyt
 """
 
 from quadmeter_client import models, states
+from quadmeter_client._async_client import AsyncClient
 from quadmeter_client._client import Client
 from quadmeter_client._errors import (
+    AuthenticationError,
+    BusyError,
+    ConflictError,
     InvalidRequestError,
+    JobError,
     LimitExceededError,
+    NotFoundError,
     QuadmeterError,
     ServiceError,
     UnreachableError,
 )
+from quadmeter_client._jobs import AsyncJobHandle, JobHandle
 from quadmeter_client._observable import Observable, a, ad, n, p, x
 from quadmeter_client.models import Cutoff, Estimate, Noise, Plan, Result
 
 __all__ = [
+    "AsyncClient",
+    "AsyncJobHandle",
+    "AuthenticationError",
+    "BusyError",
     "Client",
+    "ConflictError",
     "Cutoff",
     "Estimate",
     "InvalidRequestError",
+    "JobError",
+    "JobHandle",
     "LimitExceededError",
     "Noise",
+    "NotFoundError",
     "Observable",
     "Plan",
     "QuadmeterError",

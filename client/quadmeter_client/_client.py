@@ -1,76 +1,99 @@
 """The HTTP client."""
 
-from typing import Self, TypeVar, Unpack
+from collections.abc import Iterator
+from typing import Self, Unpack
 
-import httpx
-from pydantic import TypeAdapter, ValidationError
-
-from quadmeter_client._errors import (
-    InvalidRequestError,
-    LimitExceededError,
-    QuadmeterError,
-    ServiceError,
-    UnreachableError,
-)
-from quadmeter_client._request import Observables, Options, StateLike, request_body
-from quadmeter_client.models import Backend, Health, Plan, Problem, Result
-
-_Answer = TypeVar("_Answer")
-
-_RESULT = TypeAdapter(Result)
-_PLAN = TypeAdapter(Plan)
-_BACKENDS = TypeAdapter(list[Backend])
-_LIMITS = TypeAdapter(dict[str, int | float])
-_HEALTH = TypeAdapter(Health)
-
-_LOOPBACK = {"127.0.0.1", "::1", "localhost"}
-_CONNECT_SECONDS = 10.0
+from quadmeter_client import _calls as calls
+from quadmeter_client._connection import Connection
+from quadmeter_client._jobs import JobHandle
+from quadmeter_client._request import Observables, Options, StateLike
+from quadmeter_client._transport import Transport
+from quadmeter_client.models import Backend, Health, Job, Plan, Result
+from quadmeter_client.models._job import JobStatus
 
 
 class Client:
     """A connection to a quadmeter service. Threads may share it; `with` or `close()` ends it.
 
-    `timeout` is the longest wait for an answer in seconds, or None to wait without end.
+    `api_key` defaults to the variable `QUADMETER_API_KEY`. `timeout` is the longest wait for an answer in
+    seconds, or None to wait without end. A call that finds the service busy or away is sent up to `retries`
+    times more, after growing pauses, if that cannot do its work twice.
     """
 
-    def __init__(self, url: str = "http://127.0.0.1:8000", *, timeout: float | None = 600.0) -> None:
-        address = _address(url)
-        self._http = httpx.Client(
-            base_url=address,
-            timeout=httpx.Timeout(timeout, connect=min(timeout or _CONNECT_SECONDS, _CONNECT_SECONDS)),
-            trust_env=address.host not in _LOOPBACK,  # a lab's HTTP proxy cannot reach this machine
-        )
-        self._shown_url = str(address.copy_with(userinfo=b""))
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        *,
+        api_key: str | None = None,
+        timeout: float | None = 600.0,
+        retries: int = 4,
+    ) -> None:
+        self._transport = Transport(Connection(url, api_key, timeout, retries))
 
     def estimate(self, observables: Observables, state: StateLike | None = None, **options: Unpack[Options]) -> Result:
         """Measure the observables on shared shots, and wait for the result.
 
         `observables` is one text or `Observable`, a list of them, or a dict of them by name. `state` comes
         from `states`, or is a dict or a Strawberry Fields `Program`; with a program, `hbar` defaults to
-        `sf.hbar`. The options are the fields of `models.Request`: `shots`, `precision`, `strategy`,
-        `angles`, `prior`, `noise`, `cutoff`, `backend`, `hbar`, `confidence` and `seed`.
+        `sf.hbar`. The options are the fields of `models.Request`, such as `shots`, `precision`, `strategy`,
+        `noise`, `cutoff`, `hbar` and `seed`.
         """
-        return self._call("/v1/estimate", _RESULT, request_body(observables, state, options))
+        return self._transport.send(calls.estimate(observables, state, options))
+
+    def submit(
+        self,
+        observables: Observables,
+        state: StateLike | None = None,
+        *,
+        label: str | None = None,
+        keep_samples: bool = False,
+        idempotency_key: str | None = None,
+        **options: Unpack[Options],
+    ) -> JobHandle:
+        """Start a job, which is stored by the time this returns. Takes the arguments of `estimate`.
+
+        Retries never start a second job. With an `idempotency_key` of your own, neither does running the
+        program again.
+        """
+        call = calls.submit(observables, state, options, label, keep_samples, idempotency_key)
+        return self.job(self._transport.send(call).id)
+
+    def job(self, job_id: str) -> JobHandle:
+        """A handle on an earlier job."""
+        return JobHandle(self._transport, job_id)
+
+    def jobs(self, *, status: JobStatus | None = None, label: str | None = None) -> Iterator[Job]:
+        """The records of jobs, newest first, without their requests and results. Pages are fetched as needed."""
+        cursor = None
+        while True:
+            page = self._transport.send(calls.jobs(status, label, cursor))
+            yield from page.jobs
+            if (cursor := page.next_cursor) is None:
+                return
 
     def plan(self, observables: Observables, state: StateLike | None = None, **options: Unpack[Options]) -> Plan:
         """Choose settings and predict the errors, measuring nothing. Takes the arguments of `estimate`."""
-        return self._call("/v1/plans", _PLAN, request_body(observables, state, options))
+        return self._transport.send(calls.plan(observables, state, options))
+
+    def get_plan(self, plan_id: str) -> Plan:
+        """An earlier plan."""
+        return self._transport.send(calls.stored_plan(plan_id))
 
     def backends(self) -> list[Backend]:
         """The sources of shots that the service offers."""
-        return self._call("/v1/backends", _BACKENDS)
+        return self._transport.send(calls.BACKENDS)
 
     def limits(self) -> dict[str, int | float]:
         """How large a request may be, by the name of each limit."""
-        return self._call("/v1/limits", _LIMITS)
+        return self._transport.send(calls.LIMITS)
 
     def health(self) -> Health:
         """The service's status and version."""
-        return self._call("/healthz", _HEALTH)
+        return self._transport.send(calls.HEALTH)
 
     def close(self) -> None:
         """Close the connections."""
-        self._http.close()
+        self._transport.http.close()
 
     def __enter__(self) -> Self:
         return self
@@ -79,46 +102,4 @@ class Client:
         self.close()
 
     def __repr__(self) -> str:
-        return f"Client({self._shown_url!r})"
-
-    def _call(self, path: str, answer: TypeAdapter[_Answer], body: bytes | None = None) -> _Answer:
-        try:
-            if body is None:
-                response = self._http.get(path)
-            else:
-                response = self._http.post(path, content=body, headers={"Content-Type": "application/json"})
-        except httpx.ReadTimeout as error:
-            raise UnreachableError(
-                f"{self._shown_url} did not answer in time. Ask for less, or give Client a longer timeout."
-            ) from error
-        except httpx.RequestError as error:
-            raise UnreachableError(
-                f"No answer from {self._shown_url} ({error}). Is `quadmeter serve` running there?"
-            ) from error
-        try:
-            if response.is_success:
-                return answer.validate_json(response.content)
-            problem = Problem.model_validate_json(response.content)
-        except ValidationError as error:
-            raise ServiceError(
-                f"{self._shown_url} answered {path} with status {response.status_code}, but not as a "
-                f"quadmeter service does: {response.text[:200]!r}",
-                status=response.status_code,
-            ) from error
-        raise _error_type(problem)(problem.detail, problem.field, response.status_code)
-
-
-def _address(url: str) -> httpx.URL:
-    try:
-        address = httpx.URL(url)
-    except httpx.InvalidURL:
-        address = httpx.URL()
-    if address.scheme not in ("http", "https") or not address.host:
-        raise InvalidRequestError(f"The address should look like http://127.0.0.1:8000; got {url!r}.", "url")
-    return address
-
-
-def _error_type(problem: Problem) -> type[QuadmeterError]:
-    if problem.code == "limit_exceeded":
-        return LimitExceededError
-    return InvalidRequestError if problem.status in (400, 422) else ServiceError
+        return f"Client({self._transport.connection.url!r})"

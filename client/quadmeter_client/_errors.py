@@ -32,3 +32,23 @@ class ServiceError(QuadmeterError):
 
 class UnreachableError(QuadmeterError):
     """No answer came: the connection failed or timed out."""
+
+
+class AuthenticationError(QuadmeterError):
+    """The service wants a key, and got none or a wrong one."""
+
+
+class NotFoundError(ServiceError):
+    """The service has no such job, plan or route."""
+
+
+class ConflictError(QuadmeterError):
+    """The call does not fit the job's state, or its idempotency key was used for another request."""
+
+
+class BusyError(ServiceError):
+    """The service is full, or cannot reach its database. Trying later may help."""
+
+
+class JobError(QuadmeterError):
+    """The job failed or was cancelled. Its `record()` holds the result of the shots that it took."""

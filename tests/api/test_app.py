@@ -3,28 +3,19 @@
 import asyncio
 import threading
 
-import httpx
 import pytest
 
-from quadmeter.api.app import create_app
 from quadmeter.contract import service
 from quadmeter.errors import InputError
 from quadmeter.limits import Limits
-from quadmeter.settings import Settings, load_settings
+from quadmeter.settings import load_settings
+from tests.support.app import talk
 
 REQUEST = {"observables": "x0", "state": {"kind": "circuit", "modes": 1}}
 
 
-def talk(conversation, **limits):
-    async def run():
-        transport = httpx.ASGITransport(create_app(Settings(limits=Limits(**limits))), False)
-        async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1") as http:
-            return await conversation(http)
-
-    return asyncio.run(run())
-
-
-def test_other_requests_are_served_during_an_estimate(monkeypatch):
+@pytest.mark.parametrize(("calls", "status"), [(2, 200), (1, 429)])
+def test_other_requests_are_served_during_an_estimate_while_there_is_room(monkeypatch, calls, status):
     started, release = threading.Event(), threading.Event()
     estimate = service.estimate
 
@@ -42,7 +33,8 @@ def test_other_requests_are_served_during_an_estimate(monkeypatch):
         return [*others, await slow]
 
     monkeypatch.setattr(service, "estimate", held)
-    assert [response.status_code for response in talk(conversation)] == [200, 200, 200]
+    responses = talk(conversation, blocking_calls=calls, waiting_calls=0)
+    assert [response.status_code for response in responses] == [200, status, 200]
 
 
 def test_a_fault_of_the_service_is_a_problem_that_shows_nothing_inside(monkeypatch):
@@ -50,6 +42,7 @@ def test_a_fault_of_the_service_is_a_problem_that_shows_nothing_inside(monkeypat
     response = talk(lambda http: http.post("/v1/estimate", json=REQUEST))
     assert (response.status_code, response.json()["code"]) == (500, "internal_error")
     assert "inside" not in response.text
+    assert response.headers["X-Request-ID"]
 
 
 @pytest.mark.parametrize(("headers", "chunks_read"), [({"content-length": "6000"}, 0), ({}, 2)])
@@ -61,7 +54,8 @@ def test_an_oversized_body_is_not_read_to_its_end(headers, chunks_read):
             sent.append(index)
             yield b" " * 600
 
-    response = talk(lambda http: http.post("/v1/plans", content=chunks(), headers=headers), upload_bytes=1000)
+    limits = Limits(upload_bytes=1000)
+    response = talk(lambda http: http.post("/v1/plans", content=chunks(), headers=headers), limits=limits)
     assert (response.status_code, response.json()["code"]) == (413, "limit_exceeded")
     assert len(sent) == chunks_read
 
@@ -77,6 +71,7 @@ def test_a_limit_comes_from_the_environment(monkeypatch):
         ("QUADMETER_LIMITS__MODES", "many", "integer"),
         ("QUADMETER_LIMITS__MODES", "0", "modes must be positive"),
         ("QUADMETER_LIMITS__MODE", "3", "No such limit"),
+        ("QUADMETER_API_KEYS", " , ", "one or more keys"),
         ("QUADMETER_PORT", "70000", "65535"),
     ],
 )
@@ -85,3 +80,17 @@ def test_a_bad_setting_is_named(monkeypatch, variable, value, cause):
     with pytest.raises(InputError, match=cause) as refusal:
         load_settings()
     assert variable.startswith(refusal.value.field)
+
+
+def test_a_full_queue_is_refused_until_a_job_ends():
+    async def conversation(http):
+        first, again, full = [await http.post("/v1/jobs", json=REQUEST, headers={"Idempotency-Key": k}) for k in "aab"]
+        assert (first.status_code, again.status_code, full.status_code) == (202, 202, 429)
+        assert full.headers["Retry-After"] == "1"
+        await http.post(first.headers["Location"] + "/cancel")
+        assert (await http.post("/v1/jobs", json=REQUEST)).status_code == 202
+        return (await http.get("/metrics")).text
+
+    metrics = talk(conversation, queue_size=1)
+    assert 'quadmeter_jobs{status="cancelled"} 1.0' in metrics
+    assert 'quadmeter_requests_total{method="POST",route="/v1/jobs/{id}/cancel",status="200"} 1.0' in metrics

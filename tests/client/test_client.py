@@ -87,7 +87,7 @@ def test_bad_arguments_are_refused_before_they_are_sent(client):
 def test_a_refused_connection_and_a_silent_one():
     with socket.socket() as listener:
         listener.bind(("127.0.0.1", 0))
-        with Client(f"http://127.0.0.1:{listener.getsockname()[1]}", timeout=0.2) as client:
+        with Client(f"http://127.0.0.1:{listener.getsockname()[1]}", timeout=0.2, retries=1) as client:
             with pytest.raises(UnreachableError, match="quadmeter serve"):
                 client.health()
             listener.listen()

@@ -5,7 +5,7 @@ import pytest
 from tests.support.service import ROOT
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/jobs.md"])
 def test_the_python_examples_run(service_url, page):
     [example] = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
     names = {}

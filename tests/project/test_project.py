@@ -21,8 +21,9 @@ def test_the_versions_agree(file):
     assert tomllib.loads((ROOT / file).read_text(encoding="utf-8"))["project"]["version"] == __version__
 
 
-def test_the_example_of_make_run_finds_the_photon_number():
+def test_the_example_of_make_run_finds_the_photon_number(tmp_path):
     command = [sys.executable, ROOT / "examples/photon_number.py"]
-    output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, env=environment()).stdout
+    variables = environment(QUADMETER_DATA_DIR=str(tmp_path))
+    output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, env=variables).stdout
     value, error = map(float, re.search(r"(\S+) \+/- (\S+)", output).groups())
     assert abs(value - math.sinh(1) ** 2) < 6 * error < 0.03

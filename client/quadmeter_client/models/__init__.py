@@ -1,7 +1,8 @@
 """The bodies of requests and responses. The service imports these same classes."""
 
 from quadmeter_client.models._detector import Cutoff, Noise
-from quadmeter_client.models._plan import Plan, Prediction
+from quadmeter_client.models._job import Job, JobFailure, JobPage, JobRequest
+from quadmeter_client.models._plan import Plan, Prediction, RoundPlan
 from quadmeter_client.models._request import Request
 from quadmeter_client.models._result import CutoffReport, Estimate, Result, ResultWarning, Setting
 from quadmeter_client.models._service import Backend, Health, Problem
@@ -17,6 +18,10 @@ __all__ = [
     "Gate",
     "GaussianState",
     "Health",
+    "Job",
+    "JobFailure",
+    "JobPage",
+    "JobRequest",
     "Noise",
     "Plan",
     "Prediction",
@@ -24,6 +29,7 @@ __all__ = [
     "Request",
     "Result",
     "ResultWarning",
+    "RoundPlan",
     "Setting",
     "State",
 ]

@@ -22,7 +22,7 @@ class Plan(ResponseModel):
     shots: int
     setting_count: int
     settings: list[Setting] = Field(repr=False)
-    """Every setting."""
+    """Every setting. Its place in this list is its index."""
     predictions: list[Prediction]
     bound: float | list[float]
     """The B that the variance bounds assume: the cutoff, or else the largest outcome to expect."""
@@ -30,3 +30,13 @@ class Plan(ResponseModel):
     hbar: float
     seed: int
     warnings: list[ResultWarning] = Field(default_factory=list)
+
+
+class RoundPlan(ResponseModel):
+    """What one round of a job set out to measure."""
+
+    shots: int
+    weight: float
+    """Its part in the estimate, relative to the other rounds."""
+    settings: list[Setting] = Field(repr=False)
+    """Empty where a shadow draws too many to list."""

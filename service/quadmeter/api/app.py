@@ -3,8 +3,11 @@
 from fastapi import FastAPI
 
 from quadmeter import __version__
-from quadmeter.api import estimates, openapi, plans, problems, status
-from quadmeter.settings import Settings
+from quadmeter.api import estimates, jobs, openapi, plans, problems, status
+from quadmeter.api.access import Access
+from quadmeter.api.exchange import Gate
+from quadmeter.api.telemetry import Metrics, Telemetry
+from quadmeter.jobs.desk import Desk
 
 _DESCRIPTION = """\
 Estimates polynomial observables of light from homodyne shots, with error bars and variance bounds.
@@ -14,7 +17,7 @@ RFC 9457 problem, with `field` where one value is at fault.
 """
 
 
-def create_app(settings: Settings) -> FastAPI:
+def create_app(desk: Desk) -> FastAPI:
     app = FastAPI(
         title="quadmeter",
         version=__version__,
@@ -23,8 +26,15 @@ def create_app(settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         redoc_url=None,
     )
-    app.state.limits = settings.limits
-    for topic in (estimates, plans, status):
+    settings = desk.settings
+    app.state.desk = desk
+    app.state.stopping = False
+    app.state.blocking = Gate(settings.blocking_calls, settings.waiting_calls)
+    app.state.submitting = Gate(settings.blocking_calls, settings.waiting_calls)  # not held up by long estimates
+    app.state.metrics = Metrics(desk.database, app.state.blocking)
+    app.add_middleware(Access, settings.keys)
+    app.add_middleware(Telemetry, app.state.metrics)
+    for topic in (estimates, jobs, plans, status):
         app.include_router(topic.router)
     problems.install(app)
     openapi.install(app)

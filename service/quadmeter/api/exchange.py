@@ -1,28 +1,66 @@
-"""Serving a `Request` body: only the waiting happens on the event loop."""
+"""Serving a request's body: only the waiting happens on the event loop, and only so many calls at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
 
+import anyio
+import anyio.to_thread
 import fastapi
-from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel
 
+from quadmeter.jobs.desk import Desk
 from quadmeter.limits import Limits
 from quadmeter.reading import read_request, require_size
-from quadmeter_client.models import Request
+from quadmeter.storage.errors import BusyError
+from quadmeter_client.models import JobRequest
+
+_Answer = TypeVar("_Answer")
+
+
+class Gate:
+    """Lets `working` calls use a thread and `waiting` more stand in line. Any further one is refused unread."""
+
+    def __init__(self, working: int, waiting: int) -> None:
+        self._threads = anyio.CapacityLimiter(working)
+        self._room = working + waiting
+        self.inside = 0
+
+    async def serve(self, http: fastapi.Request, work: Callable[[bytes], _Answer]) -> _Answer:
+        """`work` is given the body."""
+        with self._place():
+            body = await _read_body(http, limits_of(http))
+            return await anyio.to_thread.run_sync(work, body, limiter=self._threads)
+
+    @contextmanager
+    def _place(self) -> Iterator[None]:
+        if self.inside >= self._room:
+            raise BusyError(f"The service is busy with {self._room:,} calls of this kind. Try again shortly.")
+        self.inside += 1
+        try:
+            yield
+        finally:
+            self.inside -= 1
+
+
+def desk_of(http: fastapi.Request) -> Desk:
+    return http.app.state.desk
 
 
 def limits_of(http: fastapi.Request) -> Limits:
-    return http.app.state.limits
+    return desk_of(http).settings.limits
 
 
 async def answer(
-    http: fastapi.Request, work: Callable[[Request, Limits], BaseModel], status: int = 200
+    http: fastapi.Request, work: Callable[[JobRequest, Limits], BaseModel], status: int = 200
 ) -> fastapi.Response:
     """Parse, work and serialise in one thread: any of the three can take seconds."""
-    limits = limits_of(http)
-    body = await _read_body(http, limits)
-    content = await run_in_threadpool(lambda: work(read_request(body, limits), limits).model_dump_json())
-    return fastapi.Response(content, status, media_type="application/json")
+    limits, gate = limits_of(http), http.app.state.blocking
+    return await gate.serve(http, lambda body: as_json(work(read_request(body, limits), limits), status))
+
+
+def as_json(model: BaseModel, status: int = 200, headers: dict[str, str] | None = None) -> fastapi.Response:
+    return fastapi.Response(model.model_dump_json(), status, headers, "application/json")
 
 
 async def _read_body(http: fastapi.Request, limits: Limits) -> bytes:

@@ -6,8 +6,9 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
+from quadmeter.api.access import needs_key
 from quadmeter.api.problems import MEDIA_TYPE
-from quadmeter_client.models import Problem, Request
+from quadmeter_client.models import JobRequest, Problem
 
 _REFERENCE = "#/components/schemas/{model}"
 _TMSV = {"kind": "circuit", "modes": 2, "gates": [{"op": "S2gate", "params": [1.0], "modes": [0, 1]}]}
@@ -40,9 +41,28 @@ _EXAMPLES = {
 }
 
 
-def _problem(description: str) -> dict[str, Any]:
+_PROBLEMS = {
+    400: "The body is not JSON.",
+    401: "The service has keys, and the request holds none of them.",
+    403: "The service has no keys, and the Host or Origin is foreign.",
+    404: "There is no such record.",
+    409: "The call does not fit what is stored.",
+    413: "The body is too large.",
+    422: "A value is invalid, unphysical or past a limit.",
+    429: "The service is full. Wait for `Retry-After` seconds.",
+    503: "The database is down, or its disk is full.",
+}
+
+
+def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """The `responses` of a route that can fail in these ways."""
     schema = {"$ref": _REFERENCE.format(model="Problem")}
-    return {"description": description, "content": {MEDIA_TYPE: {"schema": schema}}}
+    return {str(n): {"description": _PROBLEMS[n], "content": {MEDIA_TYPE: {"schema": schema}}} for n in statuses}
+
+
+def streams(*media_types: str) -> dict[int | str, dict[str, Any]]:
+    """The `responses` of a route that can answer with something other than JSON."""
+    return {200: {"content": {media_type: {} for media_type in media_types}}}
 
 
 TAKES_A_REQUEST = {
@@ -50,16 +70,12 @@ TAKES_A_REQUEST = {
         "required": True,
         "content": {
             "application/json": {
-                "schema": {"$ref": _REFERENCE.format(model="Request")},
+                "schema": {"$ref": _REFERENCE.format(model="JobRequest")},
                 "examples": _EXAMPLES,
             }
         },
     },
-    "responses": {
-        "400": _problem("The body is not JSON."),
-        "413": _problem("The body is too large."),
-        "422": _problem("A value is invalid, unphysical or past a limit."),
-    },
+    "responses": problems(400, 413, 422, 429),
 }
 
 
@@ -68,9 +84,14 @@ def install(app: FastAPI) -> None:
 
     @cache
     def document() -> dict[str, Any]:
-        _, schemas = models_json_schema([(Request, "validation"), (Problem, "validation")], ref_template=_REFERENCE)
+        _, schemas = models_json_schema([(JobRequest, "validation"), (Problem, "validation")], ref_template=_REFERENCE)
         whole = inferred()
         whole["components"]["schemas"].update(schemas["$defs"])
+        whole["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        for path, operations in whole["paths"].items():
+            for operation in operations.values() if needs_key(path) else ():
+                operation["security"] = [{"key": []}, {}]
+                operation["responses"].update(problems(401, 403))
         return whole
 
     app.openapi = document  # type: ignore[method-assign]

@@ -4,17 +4,18 @@ import socket
 from collections.abc import Callable
 
 import uvicorn
+from fastapi import FastAPI
 
 from quadmeter.api.app import create_app
-from quadmeter.settings import Settings
+from quadmeter.jobs.desk import Desk
 
 
 class _Server(uvicorn.Server):
     """Reports its address once it listens, which for port 0 is known no earlier."""
 
-    def __init__(self, config: uvicorn.Config, on_ready: Callable[[str], None]) -> None:
+    def __init__(self, app: FastAPI, config: uvicorn.Config, on_ready: Callable[[str], None]) -> None:
         super().__init__(config)
-        self._on_ready = on_ready
+        self._app, self._on_ready = app, on_ready
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
@@ -22,8 +23,21 @@ class _Server(uvicorn.Server):
             host, port = self.servers[0].sockets[0].getsockname()[:2]
             self._on_ready(f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}")
 
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._app.state.stopping = True  # ends the event streams, which uvicorn would wait for
+        await super().shutdown(sockets)
 
-def run(settings: Settings, on_ready: Callable[[str], None]) -> None:
-    """Serve until interrupted. `on_ready` is given the service's URL."""
-    config = uvicorn.Config(create_app(settings), host=settings.host, port=settings.port, log_level="warning")
-    _Server(config, on_ready).run()
+
+def run(desk: Desk, on_ready: Callable[[str], None]) -> None:
+    """Serve until a signal, which is raised again once the calls at work are answered. `on_ready` is given the URL."""
+    settings, app = desk.settings, create_app(desk)
+    settings.require_safe_host()
+    config = uvicorn.Config(
+        app,
+        host=settings.host,
+        port=settings.port,
+        log_config=None,
+        access_log=False,
+        timeout_graceful_shutdown=round(settings.stop_seconds),
+    )
+    _Server(app, config, on_ready).run()

@@ -1,9 +1,11 @@
-"""What the service offers, and whether it is up. These need no thread, so they answer under any load."""
+"""What the service offers, and whether it is up. The `async` routes answer under any load."""
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from quadmeter import __version__
-from quadmeter.api.exchange import limits_of
+from quadmeter.api.exchange import desk_of, limits_of
+from quadmeter.api.openapi import problems, streams
 from quadmeter.contract import service
 from quadmeter.limits import Limits
 from quadmeter_client.models import Backend, Health
@@ -27,3 +29,16 @@ async def get_limits(http: Request) -> Limits:
 async def health() -> Health:
     """Answers once the service is ready for estimates."""
     return Health(status="ok", version=__version__)
+
+
+@router.get("/readyz", responses=problems(503))
+def readiness(http: Request) -> Health:
+    """Answers with 200 only while the database does."""
+    desk_of(http).database.ping()
+    return Health(status="ok", version=__version__)
+
+
+@router.get("/metrics", response_class=Response, responses=streams("text/plain"))
+def metrics(http: Request) -> Response:
+    """In Prometheus' text format."""
+    return Response(generate_latest(http.app.state.metrics.registry), media_type=CONTENT_TYPE_LATEST)

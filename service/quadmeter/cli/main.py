@@ -5,12 +5,16 @@ from typing import Annotated
 import typer
 
 from quadmeter import __version__
+from quadmeter.cli import jobs
 from quadmeter.cli.estimate import estimate
-from quadmeter.cli.serve import serve
+from quadmeter.cli.serve import handover, serve, worker
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(estimate)
 app.command()(serve)
+app.command()(worker)
+app.command()(handover)
+app.add_typer(jobs.app, name="jobs")
 
 
 def _print_version(wanted: bool) -> None:

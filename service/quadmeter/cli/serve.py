@@ -1,12 +1,31 @@
-"""`quadmeter serve`."""
+"""`quadmeter serve`, `worker` and `handover`: the commands that open the database."""
 
-import ipaddress
-from typing import Annotated
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from quadmeter.cli.terminal import fail, say
+from quadmeter.cli.terminal import fail, printable, say
 from quadmeter.errors import InputError
+
+if TYPE_CHECKING:
+    from quadmeter.jobs.desk import Desk
+
+_DataDir = Annotated[
+    Path | None,
+    typer.Option(help="Holds the embedded database.", show_default="QUADMETER_DATA_DIR or ~/.local/share/quadmeter"),
+]
+_DatabaseUrl = Annotated[
+    str | None, typer.Option(help="A PostgreSQL database to use instead.", show_default="QUADMETER_DATABASE_URL")
+]
+_Threads = Annotated[
+    int | None, typer.Option(min=1, help="Threads that measure jobs.", show_default="QUADMETER_THREADS or every core")
+]
 
 
 def serve(
@@ -17,29 +36,90 @@ def serve(
         int | None,
         typer.Option(min=0, max=65535, help="0 takes a free port.", show_default="QUADMETER_PORT or 8000"),
     ] = None,
+    worker: Annotated[bool, typer.Option(help="Whether this process also runs jobs.")] = True,
+    threads: _Threads = None,
+    data_dir: _DataDir = None,
+    database_url: _DatabaseUrl = None,
 ) -> None:
     """Run the service."""
+    with _opened(True, host=host, port=port, threads=threads, data_dir=data_dir, database_url=database_url) as desk:
+        from quadmeter.api import server
+        from quadmeter.jobs.worker import working
+
+        _warm_up(desk)
+        with working(desk) if worker else nullcontext():
+            server.run(desk, on_ready=lambda url: print(f"Listening on {url}", flush=True))
+
+
+def worker(
+    name: Annotated[
+        str | None,
+        typer.Option("--id", help="A name no other worker has.", show_default="QUADMETER_WORKER_ID or HOSTNAME-1"),
+    ] = None,
+    threads: _Threads = None,
+    data_dir: _DataDir = None,
+    database_url: _DatabaseUrl = None,
+) -> None:
+    """Run jobs from a service's database."""
+    with _opened(False, worker_id=name, threads=threads, data_dir=data_dir, database_url=database_url) as desk:
+        from quadmeter.jobs.worker import working
+
+        _warm_up(desk)
+        with working(desk) as known_as:
+            print(f"Working as {known_as}", flush=True)
+            while True:
+                time.sleep(1)
+
+
+def handover(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[WORKER]", help="Leave it out to list the workers that hold tasks.")
+    ] = None,
+    data_dir: _DataDir = None,
+    database_url: _DatabaseUrl = None,
+) -> None:
+    """Give the tasks of a worker that is gone for good to the others."""
+    with _opened(False, data_dir=data_dir, database_url=database_url) as desk:
+        holders = desk.queue.holders()
+        if name is None:
+            lines = [printable(f"{holder}\t{tasks}".expandtabs(24)) for holder, tasks in sorted(holders.items())]
+            print("\n".join(lines) or "No worker holds a task.")
+        elif name in holders:
+            print(f"Tasks handed over: {desk.queue.hand_over(name)}")
+        else:
+            fail(f"{name!r} holds no task. Those that do: {', '.join(sorted(holders)) or 'none'}.")
+
+
+@contextmanager
+def _opened(listening: bool, **flags: Any) -> Iterator["Desk"]:
+    """The migrated database, until the work is done or a signal ends it."""
     from quadmeter.settings import load_settings
+    from quadmeter.storage.errors import UnavailableError
 
     try:
-        settings = load_settings()
+        settings = load_settings(**flags)
+        if listening:
+            settings.require_safe_host()
+        from quadmeter.jobs.desk import Desk
+
+        desk = Desk(settings)
+        desk.migrate()
+        with suppress(KeyboardInterrupt):
+            yield desk
     except InputError as error:
         fail(str(error), error.field)
-    flags = {"host": host, "port": port}
-    settings = settings.model_copy(update={name: flag for name, flag in flags.items() if flag is not None})
-    if not _is_loopback(settings.host):
-        say(f"Warning: the service has no access control; anyone who reaches {settings.host!r} can use it.")
+    except UnavailableError as error:
+        fail(f"The database cannot be used: {error}")
+    except OSError as error:
+        fail(f"Cannot use {error.filename or 'the data directory'}: {error.strerror}.")
 
-    say("Loading the simulator and compiling kernels. The first start may take a minute.")
-    from quadmeter.api import server
+
+def _warm_up(desk: "Desk") -> None:
+    from quadmeter import logs
     from quadmeter.contract import service
 
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as cleanly as for Ctrl-C
+    logs.configure(desk.settings.log_level)
+    if sys.stderr.isatty():
+        say("Loading the simulator and compiling kernels. The first start may take a minute.")
     service.warm_up()
-    server.run(settings, on_ready=lambda url: print(f"Listening on {url}", flush=True))
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

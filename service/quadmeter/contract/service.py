@@ -1,36 +1,65 @@
 """What the routes and commands call."""
 
 import uuid
+from collections.abc import Callable
 from dataclasses import replace
 
 from quadmeter.backends.strawberry import load_strawberryfields
 from quadmeter.contract.requests import BACKEND, Setup, set_up
 from quadmeter.contract.results import wire_plan, wire_result
+from quadmeter.contract.rounds import listable
+from quadmeter.contract.tap import Tapped
 from quadmeter.errors import LimitError
+from quadmeter.estimation.rounds import Stage
 from quadmeter.forecast import forecast
 from quadmeter.limits import Limits
 from quadmeter.measure import measure
-from quadmeter.planning.shadow import ShadowPlan
 from quadmeter_client import models
 
-_MAX_LISTED_ANGLES = 20_000_000
+
+def estimate(
+    request: models.Request, limits: Limits, on_shots: Callable[[int, int], object] | None = None
+) -> models.Result:
+    """`on_shots` is told, from any thread, how many more shots were taken and the most there will be."""
+    setup = _within_work(set_up(request, limits, limits.blocking_shots, measuring=True), limits.blocking_work)
+    sampler = setup.sampler
+    assert sampler is not None  # measuring
+    if on_shots is not None:
+        sampler = Tapped(sampler, lambda taken: on_shots(len(taken[2]), setup.experiment.shots))
+    return wire_result(setup, measure(setup.experiment, sampler))
 
 
-def estimate(request: models.Request, limits: Limits) -> models.Result:
-    setup = set_up(request, limits, limits.blocking_shots, measuring=True)
-    setup = _within_work(setup, limits.blocking_work)
-    assert setup.sampler is not None  # measuring
-    return wire_result(setup, measure(setup.experiment, setup.sampler))
+def job_setup(request: models.Request, limits: Limits) -> Setup:
+    """Called when a job is submitted, and again by every process that works on it or reports it."""
+    return set_up(request, limits, limits.job_shots, measuring=True)
+
+
+def admit_job(request: models.JobRequest, limits: Limits, most_work: float, kept_outcomes: int) -> Setup:
+    """Refuse what cannot run as a job. The request of the answer says whether the samples are kept."""
+    setup = _within_work(job_setup(request, limits), most_work)
+    if request.keep_samples or device_of(setup) is not None:
+        most = kept_outcomes // max(len(setup.experiment.goal.modes), 1)
+        setup = _within(setup, most, "of this many modes are past the limit on kept samples")
+        return replace(setup, request=request.model_copy(update={"keep_samples": True}))
+    return setup
+
+
+def device_of(setup: Setup) -> str | None:
+    """The name of the device that a job's shots come from, or None if they are simulated."""
+    return setup.backend if setup.experiment.simulated is None else None
 
 
 def plan(request: models.Request, limits: Limits) -> models.Plan:
+    return plan_with_stage(request, limits)[0]
+
+
+def plan_with_stage(request: models.Request, limits: Limits) -> tuple[models.Plan, Stage]:
     setup = set_up(request, limits, limits.job_shots, measuring=False)
     predicted = forecast(setup.experiment)
-    planned = predicted.stage.plan
-    unlisted = isinstance(planned, ShadowPlan) and not planned.listed
-    if unlisted or int((planned.counts > 0).sum()) * setup.mode_count > _MAX_LISTED_ANGLES:
-        raise LimitError(f"{planned.shots:,} shots draw too many settings to list: plan fewer at a time", "shots")
-    return wire_plan(setup, predicted, uuid.uuid4().hex)
+    if not listable(setup, predicted.stage):
+        shots = predicted.stage.plan.shots
+        raise LimitError(f"{shots:,} shots draw too many settings to list: plan fewer at a time", "shots")
+    return wire_plan(setup, predicted, uuid.uuid4().hex), predicted.stage
 
 
 def backends(limits: Limits) -> list[models.Backend]:
@@ -51,13 +80,17 @@ def warm_up() -> None:
 
 
 def _within_work(setup: Setup, most: float) -> Setup:
-    """Refuse a run that would take too long. A precision with no budget gets the budget that fits."""
-    experiment, goal = setup.experiment, setup.experiment.goal
+    """Refuse a run that would take too long."""
+    goal = setup.experiment.goal
     per_shot = max(len(goal.modes) ** 2 + sum(len(o.terms) * o.locality for o in goal.observables), 1)
-    affordable = int(most / per_shot)
-    if experiment.shots <= affordable:
+    return _within(setup, int(most / per_shot), "of this many modes and terms are past the limit on work")
+
+
+def _within(setup: Setup, most_shots: int, cause: str) -> Setup:
+    """A precision with no budget gets the budget that fits."""
+    experiment = setup.experiment
+    if experiment.shots <= most_shots:
         return setup
-    if setup.request.shots is None and experiment.precision is not None and affordable:
-        return replace(setup, experiment=replace(experiment, shots=affordable))
-    message = f"{experiment.shots:,} shots of this many modes and terms are past the limit on work"
-    raise LimitError(f"{message}, which allows {affordable:,}", "shots")
+    if setup.request.shots is None and experiment.precision is not None and most_shots:
+        return replace(setup, experiment=replace(experiment, shots=most_shots))
+    raise LimitError(f"{experiment.shots:,} shots {cause}, which allows {most_shots:,}", "shots")

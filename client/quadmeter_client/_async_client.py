@@ -1,0 +1,83 @@
+"""The HTTP client for asyncio."""
+
+from collections.abc import AsyncIterator
+from typing import Self, Unpack
+
+from quadmeter_client import _calls as calls
+from quadmeter_client._connection import Connection
+from quadmeter_client._jobs import AsyncJobHandle
+from quadmeter_client._request import Observables, Options, StateLike
+from quadmeter_client._transport import AsyncTransport
+from quadmeter_client.models import Backend, Health, Job, Plan, Result
+from quadmeter_client.models._job import JobStatus
+
+
+class AsyncClient:
+    """A `Client` whose methods are awaited. `async with` or `await close()` ends it."""
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        *,
+        api_key: str | None = None,
+        timeout: float | None = 600.0,
+        retries: int = 4,
+    ) -> None:
+        self._transport = AsyncTransport(Connection(url, api_key, timeout, retries))
+
+    async def estimate(
+        self, observables: Observables, state: StateLike | None = None, **options: Unpack[Options]
+    ) -> Result:
+        return await self._transport.send(calls.estimate(observables, state, options))
+
+    async def submit(
+        self,
+        observables: Observables,
+        state: StateLike | None = None,
+        *,
+        label: str | None = None,
+        keep_samples: bool = False,
+        idempotency_key: str | None = None,
+        **options: Unpack[Options],
+    ) -> AsyncJobHandle:
+        call = calls.submit(observables, state, options, label, keep_samples, idempotency_key)
+        return self.job((await self._transport.send(call)).id)
+
+    def job(self, job_id: str) -> AsyncJobHandle:
+        return AsyncJobHandle(self._transport, job_id)
+
+    async def jobs(self, *, status: JobStatus | None = None, label: str | None = None) -> AsyncIterator[Job]:
+        cursor = None
+        while True:
+            page = await self._transport.send(calls.jobs(status, label, cursor))
+            for job in page.jobs:
+                yield job
+            if (cursor := page.next_cursor) is None:
+                return
+
+    async def plan(self, observables: Observables, state: StateLike | None = None, **options: Unpack[Options]) -> Plan:
+        return await self._transport.send(calls.plan(observables, state, options))
+
+    async def get_plan(self, plan_id: str) -> Plan:
+        return await self._transport.send(calls.stored_plan(plan_id))
+
+    async def backends(self) -> list[Backend]:
+        return await self._transport.send(calls.BACKENDS)
+
+    async def limits(self) -> dict[str, int | float]:
+        return await self._transport.send(calls.LIMITS)
+
+    async def health(self) -> Health:
+        return await self._transport.send(calls.HEALTH)
+
+    async def close(self) -> None:
+        await self._transport.http.aclose()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
+
+    def __repr__(self) -> str:
+        return f"AsyncClient({self._transport.connection.url!r})"

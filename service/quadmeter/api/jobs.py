@@ -1,0 +1,120 @@
+"""Jobs."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
+
+from quadmeter.api.exchange import as_json, desk_of, limits_of
+from quadmeter.api.openapi import TAKES_A_REQUEST, problems, streams
+from quadmeter.jobs.downloads import Download
+from quadmeter.reading import read_request
+from quadmeter.storage.errors import NotFoundError, UnavailableError
+from quadmeter_client.models import Job, JobPage, RoundPlan
+from quadmeter_client.models._job import LABEL_PATTERN, JobStatus
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=problems(404, 422, 503))
+
+_POLL_SECONDS = 0.1
+_KEEP_ALIVE_SECONDS = 15.0
+
+
+@router.post("", status_code=202, response_model=Job, responses=problems(409), openapi_extra=TAKES_A_REQUEST)
+async def submit_job(
+    http: Request,
+    key: Annotated[
+        str | None,
+        Header(alias="Idempotency-Key", pattern=r"^[ -~]{1,255}$", description="Sent again, it gives the same job."),
+    ] = None,
+) -> Response:
+    """Start a job. It is on disk by the time of the answer."""
+
+    def submit(body: bytes) -> Response:
+        job = desk_of(http).submit(read_request(body, limits_of(http)), key)
+        return as_json(job, 202, {"Location": f"/v1/jobs/{job.id}"})
+
+    return await http.app.state.submitting.serve(http, submit)
+
+
+@router.get("", response_model=JobPage)
+def list_jobs(
+    http: Request,
+    status: JobStatus | None = None,
+    label: Annotated[str | None, Query(max_length=200, pattern=LABEL_PATTERN)] = None,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,9}$", description="A page's `next_cursor`.")] = None,
+) -> Response:
+    """Jobs, newest first, without their requests and results."""
+    return as_json(desk_of(http).page(status, label, None if cursor is None else int(cursor), limit))
+
+
+@router.get("/{id}", response_model=Job)
+def get_job(
+    http: Request, id: str, request: Annotated[bool, Query(description="False leaves the request out.")] = True
+) -> Response:
+    """The job's record, with its result so far."""
+    return as_json(desk_of(http).get(id, request=request))
+
+
+@router.get("/{id}/rounds")
+def get_job_rounds(http: Request, id: str) -> list[RoundPlan]:
+    """The plan of each round that has begun."""
+    return desk_of(http).rounds(id)
+
+
+@router.post("/{id}/cancel", response_model=Job)
+def cancel_job(http: Request, id: str) -> Response:
+    """Stop the job, which keeps what it has measured. One that has ended stays as it is."""
+    return as_json(desk_of(http).cancel(id))
+
+
+@router.delete("/{id}", status_code=204, responses=problems(409))
+def delete_job(http: Request, id: str) -> None:
+    """Remove a job that has ended, with its shots."""
+    desk_of(http).delete(id)
+
+
+@router.get("/{id}/events", response_class=Response, responses=streams("text/event-stream"))
+async def follow_job(http: Request, id: str) -> Response:
+    """Server-sent events: the job's record now and at every change, until it ends."""
+    events = _events(http, await run_in_threadpool(desk_of(http).get, id))
+    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    return StreamingResponse(events, headers=headers, media_type="text/event-stream")
+
+
+@router.get("/{id}/samples", response_class=Response, responses=streams("application/octet-stream", "text/csv"))
+def get_job_samples(
+    http: Request,
+    id: str,
+    format: Annotated[
+        Literal["npz", "csv"] | None, Query(description="By default npz, unless CSV is accepted.")
+    ] = None,
+) -> Response:
+    """The raw shots so far, of a job with `keep_samples`."""
+    download = Download(desk_of(http).database, id)
+    format = format or ("csv" if "text/csv" in http.headers.get("accept", "") else "npz")
+    content, kind = (download.csv(), "text/csv") if format == "csv" else (download.npz(), "application/octet-stream")
+    headers = {"Content-Disposition": f'attachment; filename="{id}.{format}"'}
+    return StreamingResponse(content, headers=headers, media_type=kind)
+
+
+async def _events(http: Request, job: Job) -> AsyncIterator[str]:
+    """The stream also ends when the service stops. Every event is whole, so a listener need only connect again."""
+    sent, sent_at = None, time.monotonic()
+    while True:
+        if job != sent or time.monotonic() - sent_at > _KEEP_ALIVE_SECONDS:
+            yield ": waiting\n\n" if job == sent else f"data: {job.model_dump_json()}\n\n"
+            sent, sent_at = job, time.monotonic()
+        if job.ended or http.app.state.stopping:
+            return
+        await asyncio.sleep(_POLL_SECONDS)
+        try:
+            job = await run_in_threadpool(desk_of(http).get, job.id)
+        except UnavailableError:
+            continue
+        except NotFoundError:
+            return

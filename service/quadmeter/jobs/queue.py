@@ -1,0 +1,145 @@
+"""The task queue. This is the only module that knows DBOS."""
+
+import logging
+import math
+import uuid
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import sqlalchemy as sa
+from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions
+
+from quadmeter.storage.checkpoints import Span
+from quadmeter.storage.database import Database, outages
+
+# Queued tasks outlive a release, so these names and the tasks' arguments never change.
+_APPLICATION, _VERSION, _TASK = "quadmeter", "1", "task"
+_ROUNDS, _SPANS, _DEVICE = "rounds", "spans", "device:{}"
+
+_POLL_SECONDS = 0.05
+_ROUNDS_AT_ONCE = 4
+_SPANS_AT_ONCE = 2  # one is measured while the other is stored and replaced
+_SWEPT_AT_ONCE = 2_000
+
+
+class Handler(Protocol):
+    def __call__(self, job_id: str, span: Span | None, attempt: int) -> None:
+        """Measure the span or, without one, advance the job."""
+
+
+class Queue:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._client = DBOSClient(
+            system_database_engine=database.engine,
+            serializer=DBOSPortableJSONSerializer(),
+            application_name=_APPLICATION,
+            lazy=True,
+            retry_connection_errors=False,
+        )
+        self._running: set[str] = set()
+        self._idle: set[str] = set()
+
+    def migrate(self) -> None:
+        logging.getLogger("dbos").setLevel(logging.WARNING)
+        with outages():
+            DBOS.migrate(self._database.url.render_as_string(hide_password=False))
+
+    def advance(self, connection: sa.Connection, job_id: str, number: int, device: str | None) -> None:
+        """Jobs with a lower `number` go first."""
+        self._put(connection, _ROUNDS if device is None else _DEVICE.format(device), [job_id, None], priority=number)
+
+    def measure(self, connection: sa.Connection, span: Span) -> None:
+        self._put(connection, _SPANS, [span.job_id, list(span[1:])])
+
+    def listen(self, worker: str, handler: Handler, devices: Sequence[str]) -> None:
+        """Run tasks in the background, starting with those that a worker of this name left. Once in a process."""
+
+        @DBOS.step(name="run")
+        def run(job_id: str, blocks: list[int] | None) -> None:
+            status = DBOS.get_workflow_status(DBOS.workflow_id or "")
+            attempt = status.recovery_attempts if status else None
+            handler(job_id, None if blocks is None else Span(job_id, *blocks), attempt or 1)
+
+        @DBOS.workflow(name=_TASK, max_recovery_attempts=None)
+        def task(job_id: str, blocks: list[int] | None) -> None:
+            task_id = DBOS.workflow_id or ""
+            self._running.add(task_id)
+            try:
+                run(job_id, blocks)
+            finally:
+                self._running.discard(task_id)
+
+        queues: dict[str, dict[str, Any]] = {
+            _ROUNDS: {"worker_concurrency": _ROUNDS_AT_ONCE},
+            _SPANS: {"worker_concurrency": _SPANS_AT_ONCE},
+            # A task is never cancelled in DBOS, which would free its place while the device is still in use.
+            **{_DEVICE.format(name): {"worker_concurrency": 1, "global_concurrency": 1} for name in devices},
+        }
+        DBOS(
+            config={
+                "name": _APPLICATION,
+                "application_version": _VERSION,
+                "executor_id": worker,
+                "system_database_url": self._database.url.render_as_string(hide_password=False),
+                "system_database_engine": self._database.engine,
+                "serializer": DBOSPortableJSONSerializer(),
+                "run_migrations": False,
+                "enable_otlp": False,
+                "log_level": "WARNING",
+            }
+        )
+        DBOS.listen_queues(list(queues))
+        with outages():
+            for name, bounds in queues.items():
+                self._client.register_queue(
+                    name, polling_interval_sec=_POLL_SECONDS, on_conflict="always_update", **bounds
+                )
+            DBOS.launch()
+
+    def stop(self, seconds: float) -> bool:
+        """Take no more tasks, and wait for those that run. False if some still do."""
+        DBOS.destroy(workflow_completion_timeout_sec=math.ceil(seconds) if self._running else 0)
+        return not self._running
+
+    def holders(self) -> Counter[str]:
+        """How many tasks each worker has taken and not finished."""
+        return Counter(task.executor_id or "" for task in self._tasks(status="PENDING"))
+
+    def hand_over(self, worker: str) -> int:
+        """Put a worker's tasks back in their queues, and count them."""
+        return self._put_back(self._tasks(status="PENDING", executor_id=worker))
+
+    def sweep(self, worker: str) -> None:
+        """Forget finished tasks, and queue again those that DBOS dropped because it could not write."""
+        held = self._tasks(status="PENDING", executor_id=worker)
+        idle = {task.workflow_id for task in held} - self._running
+        self._put_back([task for task in held if task.workflow_id in idle & self._idle])
+        self._idle = idle - self._idle
+        spent = self._tasks(status=["SUCCESS", "ERROR"], limit=_SWEPT_AT_ONCE, load_input=True)
+        for task in spent:
+            if task.status == "ERROR":
+                with self._database.write() as connection:
+                    self._put(connection, task.queue_name, task.input["args"], priority=task.priority)
+        if spent:
+            with outages():
+                self._client.delete_workflows([task.workflow_id for task in spent])
+
+    def _put(self, connection: sa.Connection, queue: str, arguments: Sequence[Any], priority: int = 0) -> None:
+        options = EnqueueOptions(
+            workflow_name=_TASK, queue_name=queue, workflow_id=uuid.uuid4().hex, app_version=_VERSION
+        )
+        if priority:
+            options["priority"] = priority
+        self._client.enqueue_in_transaction(connection, options, *arguments)
+
+    def _put_back(self, tasks: Sequence[Any]) -> int:
+        with outages():
+            for task in tasks:
+                self._client.resume_workflow(task.workflow_id, queue_name=task.queue_name)
+        return len(tasks)
+
+    def _tasks(self, load_input: bool = False, **filters: Any) -> list[Any]:
+        with outages():
+            return self._client.list_workflows(name=_TASK, load_input=load_input, load_output=False, **filters)

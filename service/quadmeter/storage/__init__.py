@@ -1,0 +1,1 @@
+"""What is kept: jobs, their rounds and shots, and plans, in SQLite or PostgreSQL."""

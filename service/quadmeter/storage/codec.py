@@ -1,0 +1,84 @@
+"""Plans and tallies as bytes, exactly and without pickle.
+
+The bytes are a `.npz` archive: the arrays, and a JSON tree that says where each belongs. Whatever was written must
+open forever, so a tag or a field is never renamed or removed, and a new field has a default that means what older
+data meant.
+"""
+
+import io
+import json
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from quadmeter.estimation.detector import Cutoff, Detector, Marginals
+from quadmeter.estimation.rounds import Stage
+from quadmeter.estimation.tally import Excerpt, Tally
+from quadmeter.operators.strings import Strings, Terms
+from quadmeter.planning.plan import Plan, RandomPlan
+from quadmeter.planning.shadow import ShadowPlan
+
+TYPES: dict[str, type[Any]] = {
+    "cutoff": Cutoff,
+    "detector": Detector,
+    "excerpt": Excerpt,
+    "marginals": Marginals,
+    "plan": Plan,
+    "random_plan": RandomPlan,
+    "shadow_plan": ShadowPlan,
+    "stage": Stage,
+    "strings": Strings,
+    "tally": Tally,
+    "terms": Terms,
+}
+_TAGS = {kind: tag for tag, kind in TYPES.items()}
+
+
+def encode(value: Any) -> bytes:
+    arrays: list[Any] = []
+    tree = json.dumps(_flatten(value, arrays)).encode()
+    file = io.BytesIO()
+    np.savez(file, *arrays, tree=np.frombuffer(tree, np.uint8))
+    return file.getvalue()
+
+
+def decode(content: bytes) -> Any:
+    with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+        return _build(json.loads(archive["tree"].tobytes()), archive)
+
+
+def _flatten(value: Any, arrays: list[Any]) -> Any:
+    """A scalar as itself, and anything else as [tag, content]."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        arrays.append(value)
+        return ["array", len(arrays) - 1]
+    if isinstance(value, csr_array):
+        return ["csr", [_flatten(part, arrays) for part in (value.data, value.indices, value.indptr, value.shape)]]
+    if type(value) in (tuple, list):
+        return [type(value).__name__, [_flatten(item, arrays) for item in value]]
+    if type(value) not in _TAGS:
+        raise TypeError(f"{type(value).__qualname__} cannot be stored: give it a tag in {__name__}.TYPES")
+    members = {field.name: _flatten(getattr(value, field.name), arrays) for field in fields(value) if field.init}
+    return [_TAGS[type(value)], members]
+
+
+def _build(node: Any, archive: Any) -> Any:
+    if not isinstance(node, list):
+        return node
+    tag, content = node
+    if tag == "array":
+        return archive[f"arr_{content}"]
+    if tag in TYPES:
+        return TYPES[tag](**{name: _build(member, archive) for name, member in content.items()})
+    if tag not in ("csr", "tuple", "list"):
+        raise ValueError(f"a stored {tag!r} comes from a newer release")
+    items = [_build(item, archive) for item in content]
+    if tag == "csr":
+        return csr_array(tuple(items[:3]), items[3])
+    return tuple(items) if tag == "tuple" else items

@@ -1,0 +1,104 @@
+"""The records of jobs."""
+
+import json
+import time
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from quadmeter.limits import Limits
+from quadmeter.storage import provenance
+from quadmeter.storage.errors import ConflictError, NotFoundError
+from quadmeter.storage.tables import job_requests, jobs
+from quadmeter_client import models
+
+ACTIVE = ("queued", "running")
+_SUMMARY = [column for column in jobs.c if column.name != "result"]
+
+
+def add(connection: sa.Connection, request: str, limits: Limits, **columns: Any) -> Any:
+    fresh = {"status": "queued", "shots_done": 0, "shots_reported": 0, "shots_expected": columns["shots"]}
+    values = columns | fresh | {"created_at": time.time(), "versions": provenance.versions()}
+    job = connection.execute(jobs.insert().returning(*_SUMMARY), values).one()
+    connection.execute(job_requests.insert(), {"job_id": job.id, "request": request, "limits": asdict(limits)})
+    return job
+
+
+def row(connection: sa.Connection, job_id: str, *, lock: bool = False, result: bool = False) -> Any:
+    """Whoever changes a job, or anything that belongs to it, takes the `lock` first."""
+    query = sa.select(*(jobs.c if result else _SUMMARY)).where(jobs.c.id == job_id)
+    found = connection.execute(query.with_for_update() if lock else query).first() if job_id.isalnum() else None
+    if found is None:
+        raise _missing(job_id)
+    return found
+
+
+def request(connection: sa.Connection, job_id: str) -> Any:
+    """A row of `request`, as JSON, and `limits`."""
+    found = connection.execute(job_requests.select().where(job_requests.c.job_id == job_id)).first()
+    if found is None:
+        raise _missing(job_id)
+    return found
+
+
+def submitted_under(connection: sa.Connection, key: str | None, digest: str) -> str | None:
+    """The id of the job that already has this idempotency key."""
+    query = sa.select(jobs.c.id, jobs.c.digest).where(jobs.c.idempotency_key == key)
+    if key is None or (found := connection.execute(query).first()) is None:
+        return None
+    if found.digest != digest:
+        raise ConflictError(f"This key was used for another request, which is job {found.id}.", "Idempotency-Key")
+    return found.id
+
+
+def update(connection: sa.Connection, job_id: str, **columns: Any) -> None:
+    connection.execute(jobs.update().where(jobs.c.id == job_id).values(columns))
+
+
+def end(connection: sa.Connection, job_id: str, status: str, **columns: Any) -> bool:
+    """False if the job had already ended, in which case nothing changes."""
+    if row(connection, job_id, lock=True).status not in ACTIVE:
+        return False
+    update(connection, job_id, status=status, finished_at=time.time(), **columns)
+    return True
+
+
+def delete(connection: sa.Connection, job_id: str) -> None:
+    if (status := row(connection, job_id, lock=True).status) in ACTIVE:
+        raise ConflictError(f"The job is {status}. Cancel it first.")
+    connection.execute(jobs.delete().where(jobs.c.id == job_id))
+
+
+def counts(connection: sa.Connection, statuses: Sequence[str]) -> dict[str, int]:
+    query = sa.select(jobs.c.status, sa.func.count()).where(jobs.c.status.in_(statuses)).group_by(jobs.c.status)
+    return dict.fromkeys(statuses, 0) | {found[0]: found[1] for found in connection.execute(query)}
+
+
+def page(
+    connection: sa.Connection, status: str | None, label: str | None, before: int | None, size: int
+) -> models.JobPage:
+    query = sa.select(*_SUMMARY).order_by(jobs.c.number.desc()).limit(size + 1)
+    for column, wanted in ((jobs.c.status, status), (jobs.c.label, label)):
+        if wanted is not None:
+            query = query.where(column == wanted)
+    found = connection.execute(query if before is None else query.where(jobs.c.number < before)).all()
+    cursor = str(found[size - 1].number) if len(found) > size else None
+    return models.JobPage(jobs=[record(job) for job in found[:size]], next_cursor=cursor)
+
+
+def record(job: Any, request: str | None = None) -> models.Job:
+    """A row in its form on the wire."""
+    columns = job._asdict()
+    for name in ("created_at", "started_at", "finished_at"):
+        columns[name] = columns[name] and datetime.fromtimestamp(columns[name], UTC)
+    for name, text in (("result", columns.get("result")), ("request", request)):
+        columns[name] = text and json.loads(text)
+    progress = 1.0 if job.status == "completed" else job.shots_done / max(job.shots_expected, job.shots_done, 1)
+    return models.Job.model_validate(columns | {"progress": progress})
+
+
+def _missing(job_id: str) -> NotFoundError:
+    return NotFoundError(f"There is no job {job_id[:80]!r}.")

@@ -1,0 +1,73 @@
+"""One service on SQLite, through kills, a full disk and a stop."""
+
+import json
+import resource
+from contextlib import contextmanager
+
+import httpx
+import pytest
+
+from quadmeter_client import AuthenticationError, BusyError, Client, states
+from tests.support.jobs import opened, request, undisturbed
+from tests.support.service import announced, eventually, started
+
+KEY = "a-key-for-this-test-only"
+
+
+@contextmanager
+def serving(directory, **options):
+    with started("serve", "--port", "0", "--threads", "1", "--data-dir", directory, **options) as process:
+        process.url = announced(process)
+        with Client(process.url, api_key=KEY, retries=0) as client:
+            yield process, client
+
+
+def test_a_job_goes_on_from_its_checkpoint_after_every_kill(tmp_path):
+    fields = {"shots": 10**8, "precision": 4e-4, "prior": "pilot"}
+    expected, job_id, stored = undisturbed(request(**fields)), None, 0
+    for kill_at in (0, 0.01, 0.2, None):
+        with serving(tmp_path) as (_, client):
+            job_id = job_id or client.submit("n0 n1 + x0", states.tmsv(0.5), seed=1, **fields).id
+            job = client.job(job_id)
+            assert job.record().shots_done >= stored
+            if kill_at is None:
+                assert job.result(timeout=120) == expected
+                return
+            eventually(lambda job=job, shots=kill_at * expected.shots: job.record().shots_done >= shots)
+        with opened(tmp_path) as desk:
+            assert not desk.get(job_id).ended
+            stored = desk.get(job_id).shots_done
+        assert stored >= kill_at * expected.shots
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux, to deny a process its disk")
+def test_a_full_disk_acknowledges_nothing_and_passes_and_sigterm_stops_cleanly(tmp_path):
+    variables = {"QUADMETER_API_KEYS": f"other, {KEY}", "QUADMETER_LOG_LEVEL": "info"}
+    with (tmp_path / "log").open("w") as log, serving(tmp_path, log=log, **variables) as (process, client):
+        with Client(process.url, api_key=KEY + "x") as stranger, pytest.raises(AuthenticationError):
+            stranger.limits()
+        running = client.submit("n0 n1 + x0", states.tmsv(0.5), shots=1e7, seed=1)
+        eventually(lambda: running.record().shots_done)
+        room = resource.prlimit(process.pid, resource.RLIMIT_FSIZE)
+        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (4096, room[1]))
+        with pytest.raises(BusyError) as refusal:
+            client.submit("x0", states.vacuum())
+        assert refusal.value.status == 503
+        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, room)
+        assert running.result(timeout=120) == undisturbed(request(shots=10**7))
+        assert [job.id for job in client.jobs()] == [running.id]
+
+        endless = client.submit("x0", states.vacuum(), shots=1e10)
+        headers = {"Authorization": f"Bearer {KEY}", "X-Request-ID": "listener"}
+        with httpx.stream("GET", f"{process.url}/v1/jobs/{endless.id}/events", headers=headers, trust_env=False) as sse:
+            process.terminate()
+            assert sse.read().startswith(b"data:")
+        assert process.wait() == 0
+
+    with opened(tmp_path) as desk:
+        assert not desk.queue.holders()
+        assert not desk.get(endless.id).ended
+    text = (tmp_path / "log").read_text()
+    assert KEY not in text
+    *_, listened = (json.loads(line) for line in text.splitlines() if '"listener"' in line)
+    assert (listened["request_id"], listened["status"]) == ("listener", 200)

@@ -1,0 +1,42 @@
+"""Prints a small database in today's format: `python -m tests.storage.make_dump > tests/storage/dumps/NAME.sql`.
+
+Add a dump for each release that changes what is stored. One that has been released is never rewritten.
+"""
+
+import sqlite3
+import tempfile
+from contextlib import closing
+
+from quadmeter.contract import service
+from quadmeter.limits import Limits
+from quadmeter.storage import plans
+from tests.support.jobs import due_spans, opened, request, runner_of, set_up_with, small_blocks
+
+
+def fill(desk):
+    run = runner_of(desk)
+    run(desk.submit(request(shots=100, strategy="shadow", label="finished"), "first").id, None)
+
+    detector = {"noise": {"sigma": 0.1}, "cutoff": {"sigmas": 6}}
+    job = desk.submit(request("x0^2 + p0^2", shots=1600, keep_samples=True, label="half-run", **detector))
+    run(job.id, None)
+    second, _, fourth, _ = due_spans(desk, job.id)
+    run(job.id, second)
+    run(job.id, fourth)  # waits for the third
+
+    desk.submit(request(shots=100, label="queued"))
+    plan, stage = service.plan_with_stage(asked := request(shots=100, strategy="ogm"), Limits())
+    with desk.database.write() as connection:
+        plans.add(connection, plans.StoredPlan(asked, Limits(), stage, plan.model_copy(update={"id": "first"})))
+
+
+def main():
+    with tempfile.TemporaryDirectory() as directory:
+        with opened(directory) as desk, set_up_with(small_blocks):
+            fill(desk)
+        with closing(sqlite3.connect(f"{directory}/quadmeter.sqlite")) as connection:
+            print("\n".join(connection.iterdump()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,19 @@
+"""The application in this process, with no worker."""
+
+import asyncio
+import tempfile
+
+import httpx
+
+from quadmeter.api.app import create_app
+from tests.support.jobs import opened
+
+
+def talk(conversation, **settings):
+    async def run(desk):
+        transport = httpx.ASGITransport(create_app(desk), False)
+        async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1") as http:
+            return await conversation(http)
+
+    with tempfile.TemporaryDirectory() as directory, opened(directory, **settings) as desk:
+        return asyncio.run(run(desk))
