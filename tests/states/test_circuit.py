@@ -17,7 +17,7 @@ def circuit(op, params, modes, dagger=False):
         (("Interferomter", [1], [0]), "op", "did you mean Interferometer"),
         (("MeasureX", [], [0]), "op", "is a measurement"),
         (("Del", [], [0]), "op", "same modes throughout"),
-        (("Kgate", [1], [0]), "op", "not Gaussian"),
+        (("Bosonic", [], [0]), "op", "not supported"),
         (("Sgate", [], [0]), "params", "needs a value for r"),
         (("Sgate", [1, 2, 3], [0]), "params", "at most 2 parameters"),
         (("Sgate", [1000], [0]), "params", "between -6 and 6 .* but is 1000"),

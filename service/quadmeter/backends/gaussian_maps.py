@@ -4,6 +4,7 @@ import numpy as np
 
 from quadmeter.arrays import Floats
 from quadmeter.states.parameters import MATRIX_TOLERANCE, Matrix
+from quadmeter.states.physical import symplectic_form
 
 _SHEARED_ENTRIES = {
     "Pgate": {(1, 0): 1},
@@ -55,6 +56,23 @@ def embedding(graph: Matrix, squeezing: Floats, left: Matrix, right: Matrix, bip
         left = np.block([[left, zero], [zero, right]])
     zero = np.zeros_like(cosh)
     return passive(left) @ np.block([[cosh + sinh, zero], [zero, cosh - sinh]])
+
+
+def bloch_messiah(symplectic: Floats) -> tuple[Matrix, Floats, Matrix]:
+    """U, r and W with S = passive(U) · diag(e^r, e^−r) · passive(W), for degenerate r too."""
+    size = len(symplectic) // 2
+    left, values, right = np.linalg.svd(symplectic)
+    turn, logarithm = left @ right, (left * np.log(values)) @ left.T
+    after = _takagi_vectors(logarithm[:size, :size] + 1j * logarithm[:size, size:])
+    return after, np.log(values[:size]), after.conj().T @ (turn[:size, :size] + 1j * turn[size:, :size])
+
+
+def williamson(cov: Floats) -> tuple[Floats, Floats]:
+    """ν and a symplectic S with V = S · diag(ν, ν) · Sᵀ."""
+    size, root = len(cov) // 2, np.linalg.cholesky(cov)
+    values, vectors = np.linalg.eigh(1j * root.T @ symplectic_form(size) @ root)
+    vectors = vectors[:, size:] * np.sqrt(2 / values[size:])
+    return values[size:], root @ np.hstack([vectors.imag, vectors.real])
 
 
 def _factorises(graph: Matrix, values: Floats, left: Matrix, right: Matrix) -> bool:

@@ -8,6 +8,7 @@ import importlib
 import sys
 import threading
 import warnings
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from types import ModuleType
@@ -22,7 +23,7 @@ from quadmeter.errors import LimitError
 from quadmeter.limits import Limits
 from quadmeter.states.circuit import Circuit, Gate
 from quadmeter.states.gaussian import GaussianState
-from quadmeter.states.operations import MAX_SQUEEZING
+from quadmeter.states.operations import MAX_SQUEEZING, OPERATIONS
 from quadmeter.states.parameters import Matrix
 
 _DECOMPOSED = frozenset({"S2gate", "MZgate", "sMZgate", "Fouriergate"})
@@ -52,6 +53,21 @@ def prepare(circuit: Circuit, hbar: float, max_work: float = Limits.blocking_wor
         )
     mean, cov = _prepared.get((circuit.fingerprint(), hbar), lambda: _simulate(circuit, hbar))
     return GaussianState(mean * np.sqrt(hbar / 2), cov * (hbar / 2), hbar)
+
+
+def gaussian_channel(gate: Gate, hbar: float) -> tuple[Floats, Floats, Floats]:
+    """X, Y and d of V → X V Xᵀ + Y and mean → X mean + d on the gate's modes, at ħ = 2.
+
+    They are read off by applying the gate to modes whose quadratures are copied in as many others.
+    """
+    width = len(gate.modes)
+    simulator = _Simulator(2 * width, hbar)
+    simulator.state.nmat += np.kron([[0, 0.5], [0.5, 0]], np.eye(width))
+    simulator.apply(replace(gate, modes=tuple(range(width))))
+    cov, own = simulator.state.scovmatxp(), np.r_[:width, 2 * width : 3 * width]
+    matrix = cov[np.ix_(own, own + width)]
+    noise = np.zeros_like(matrix) if OPERATIONS[gate.op].kind == "gate" else cov[np.ix_(own, own)] - matrix @ matrix.T
+    return matrix, (noise + noise.T) / 2, simulator.state.smeanxp()[own]
 
 
 @cache

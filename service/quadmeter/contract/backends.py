@@ -1,13 +1,28 @@
-"""The simulators: what each holds, and how to draw shots from it."""
+"""The simulators: which one holds a state, and how to draw shots from it."""
 
+from contextlib import suppress
+
+import numpy as np
+
+from quadmeter.backends import gaussian_sum
+from quadmeter.backends.bosonic import prepare_bosonic
+from quadmeter.backends.fock import MAX_MODES, prepare_fock
 from quadmeter.backends.gaussian import GaussianSampler
 from quadmeter.backends.levels import LevelSampler
 from quadmeter.backends.protocol import Sampler
-from quadmeter.errors import InputError
+from quadmeter.backends.strawberry import prepare
+from quadmeter.errors import InputError, Notice
+from quadmeter.limits import Limits
+from quadmeter.operators.strings import Strings
+from quadmeter.states.amplitudes import sparse_state
+from quadmeter.states.circuit import Circuit, Place, checked_circuit, checked_gate
 from quadmeter.states.dense import DenseState
 from quadmeter.states.gaussian import GaussianState
+from quadmeter.states.gaussian_sum import GaussianSum
+from quadmeter.states.operations import OPERATIONS
 from quadmeter.states.protocol import State
 from quadmeter.states.sparse import SparseState
+from quadmeter_client import models
 
 SIMULATORS = {
     "gaussian": "Gaussian states, prepared by Strawberry Fields",
@@ -15,6 +30,16 @@ SIMULATORS = {
     "fock": "Any light, in a truncated Fock space",
     "qudit": "Kets and density matrices of qudits, alone or beside light",
 }
+_QUICK_SHOT = 5_000
+"""Multiplications. A sum of Gaussians that takes fewer is not worth trying to beat."""
+
+
+def simulators(limits: Limits) -> list[models.Backend]:
+    most = {"fock": min(MAX_MODES, limits.modes)}
+    return [
+        models.Backend(name=name, description=description, simulated=True, modes=most.get(name, limits.modes))
+        for name, description in SIMULATORS.items()
+    ]
 
 
 def check_backend(name: str | None) -> None:
@@ -26,13 +51,64 @@ def backend_name(state: State) -> str:
     """The simulator that holds a built state. Ask before reducing it, which may drop all its qudits."""
     if isinstance(state, DenseState | SparseState):
         return "qudit" if any(state.dims) else "fock"
-    return "gaussian" if isinstance(state, GaussianState) else "bosonic"
+    return "bosonic" if isinstance(state, GaussianSum) else "gaussian"
 
 
 def sampler_for(state: State) -> Sampler:
     """The ideal shots of a built state, reduced or not."""
     if isinstance(state, GaussianState):
         return GaussianSampler(state)
+    if isinstance(state, GaussianSum):
+        return gaussian_sum.GaussianSumSampler(state)
     if isinstance(state, DenseState | SparseState):
         return LevelSampler(state)
     raise TypeError(f"no simulator holds a {type(state).__name__}")
+
+
+def shot_work(state: State | None) -> float:
+    """The multiplications that drawing one shot takes, beyond the modes² of a Gaussian state."""
+    if isinstance(state, GaussianSum):
+        return gaussian_sum.shot_work(state)
+    return LevelSampler(state).shot_work if isinstance(state, DenseState | SparseState) else 0.0
+
+
+def simulate(
+    circuit: Circuit, hbar: float, backend: str | None, levels: int | None, max_work: float
+) -> tuple[State, list[Notice]]:
+    """Prepare the circuit on this backend, or on the fastest that holds it. `levels` matters only to `fock`."""
+    other = next((gate for gate in circuit.gates if not OPERATIONS[gate.op].gaussian), None)
+    if other is None and backend in (None, "gaussian"):
+        return prepare(circuit, hbar, max_work), []
+    if other is not None and backend == "gaussian":
+        message = f"{other.op} is not Gaussian, and the gaussian backend holds Gaussian states only; leave backend out"
+        raise other.place.error(message, "op")
+    if backend == "bosonic":
+        return prepare_bosonic(circuit, hbar, max_work), []
+    if backend == "fock" or levels is not None:
+        return prepare_fock(circuit, hbar, levels, max_work)
+    return _fastest(circuit, hbar, max_work)
+
+
+def warm_up_simulators() -> None:
+    """Compile all that non-Gaussian light and qudits run on, so that no request waits for it."""
+    gates = [("Catstate", [0.1], [0]), ("S2gate", [0.01], [0, 1]), ("BSgate", [], [0, 1])]
+    circuit = checked_circuit(2, [checked_gate(*gate, Place("state")) for gate in gates], 2.0)
+    sparse, _ = sparse_state([[0, 1]], np.ones(1, complex), (2, None), 2.0, "state")
+    for state in (prepare_bosonic(circuit, 2.0), prepare_fock(circuit, 2.0)[0], sparse):
+        state.moments(Strings.of([[(0, 1.0, 1)], [(1, 0.0, 2)]])).covariance(np.arange(2))
+        sampler_for(state).sample(np.zeros((1, 2)), np.ones(1, np.int64), np.random.default_rng(0))
+
+
+def _fastest(circuit: Circuit, hbar: float, max_work: float) -> tuple[State, list[Notice]]:
+    """A sum of Gaussians is exact, so it gives way only to a truncation that is faster and loses nothing."""
+    summed = None
+    with suppress(InputError):
+        summed = prepare_bosonic(circuit, hbar, max_work)
+    if summed is None:
+        return prepare_fock(circuit, hbar, None, max_work)
+    if shot_work(summed) > _QUICK_SHOT or any(gate.op == "Fock" for gate in circuit.gates):
+        with suppress(InputError):
+            truncated, notices = prepare_fock(circuit, hbar, None, max_work)
+            if not notices and shot_work(truncated) < shot_work(summed):
+                return truncated, []
+    return summed, []

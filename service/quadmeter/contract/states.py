@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from quadmeter.backends.strawberry import prepare
-from quadmeter.contract.backends import backend_name, check_backend
+from quadmeter.contract.backends import backend_name, check_backend, simulate
 from quadmeter.errors import InputError, LimitError, Notice
 from quadmeter.limits import Limits
 from quadmeter.states import parameters
 from quadmeter.states.amplitudes import check_rows, density_state, ket_state, sparse_state
 from quadmeter.states.blackbird import parse_blackbird
-from quadmeter.states.circuit import Circuit, Place, check_modes, checked_circuit, checked_gate
+from quadmeter.states.circuit import Circuit, Gate, Place, check_modes, checked_circuit, checked_gate
 from quadmeter.states.factors import Dims
 from quadmeter.states.physical import physical_state
 from quadmeter.states.protocol import State
@@ -88,12 +87,18 @@ def _light(
 ) -> tuple[State, list[Notice]]:
     if isinstance(wire, models.GaussianState):
         check_modes(len(wire.cov) // 2, limits, f"{field}.cov")
-        return physical_state(wire.mean, wire.cov, hbar, wire.order, field)
+        gaussian, notices = physical_state(wire.mean, wire.cov, hbar, wire.order, field)
+        if backend in (None, "gaussian"):
+            return gaussian, notices
+        gate = Gate("Gaussian", (gaussian.cov, gaussian.mean), tuple(range(gaussian.modes)), False, Place(field))
+        state, found = simulate(Circuit(gaussian.modes, (gate,), field), hbar, backend, None, limits.blocking_work)
+        return state, notices + found
     if isinstance(wire, models.BlackbirdState):
         circuit = parse_blackbird(wire.source, hbar, limits, f"{field}.source")
     else:
         circuit = _circuit(wire, hbar, limits, field)
-    return prepare(circuit, hbar, limits.blocking_work), list(circuit.notices)
+    state, found = simulate(circuit, hbar, backend, wire.levels, limits.blocking_work)
+    return state, [*circuit.notices, *found]
 
 
 def _circuit(wire: models.CircuitState, hbar: float, limits: Limits, field: str) -> Circuit:

@@ -6,11 +6,13 @@ import pickle
 import reprlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from quadmeter.errors import InputError, LimitError, Notice
 from quadmeter.limits import Limits
+from quadmeter.states import parameters
+from quadmeter.states.amplitudes import density_state, ket_state
 from quadmeter.states.operations import ALIASES, OPERATIONS, REQUIRED, Operation
 from quadmeter.states.physical import physical_state
 
@@ -70,7 +72,7 @@ def checked_gate(
         raise place.error(f"{op} is a {operation.kind}, and only a gate has a dagger", "dagger")
     arguments = _bind(op, operation, params, named or {}, place)
     try:
-        width = operation.width if isinstance(operation.width, int) else operation.width(arguments)
+        width = operation.width(arguments) if callable(operation.width) else operation.width or len(modes)
     except InputError as error:
         raise place.error(f"{op} {error}", "params") from None
     if len(modes) != width:
@@ -82,7 +84,7 @@ def checked_gate(
 
 
 def checked_circuit(modes: int, gates: Iterable[Gate], hbar: float, field: str = "state") -> Circuit:
-    """A circuit whose gates stay within its modes, and whose covariances are physical at this ħ."""
+    """A circuit whose gates stay within its modes, and whose given states are physical at this ħ."""
     checked: list[Gate] = []
     notices: list[Notice] = []
     for gate in gates:
@@ -94,6 +96,9 @@ def checked_circuit(modes: int, gates: Iterable[Gate], hbar: float, field: str =
                 )
         if gate.op == "Gaussian":
             notices += _check_covariance(gate, hbar)
+        elif gate.op in ("Ket", "DensityMatrix"):
+            gate, found = _with_kets(gate)
+            notices += found
         checked.append(gate)
     return Circuit(modes, tuple(checked), field, tuple(dict.fromkeys(notices)))
 
@@ -111,12 +116,12 @@ def _look_up(op: str, place: Place) -> Operation:
         )
     if op in ("New", "Del"):
         raise place.error(f"{op} is not supported: a circuit keeps the same modes throughout", "op")
+    if op == "Bosonic":
+        raise place.error("Bosonic is not supported: use Catstate, GKP, Fock, Ket or DensityMatrix", "op")
     if op not in OPERATIONS:
         names = {name.lower(): name for name in (*OPERATIONS, *ALIASES)}
         nearest = difflib.get_close_matches(op[:40].lower(), names, n=1, cutoff=0)[0]
         raise place.error(f"unknown operation {reprlib.repr(op)}; did you mean {names[nearest]}?", "op")
-    if not OPERATIONS[op].gaussian:
-        raise place.error(f"{op} is not Gaussian, and the gaussian backend holds Gaussian states only", "op")
     return OPERATIONS[op]
 
 
@@ -155,6 +160,19 @@ def _check_covariance(gate: Gate, hbar: float) -> list[Notice]:
         return physical_state(mean, cov, hbar, field=gate.place.field)[1]
     except InputError as error:
         raise gate.place.error(f"V of Gaussian: {error}", "params") from None
+
+
+def _with_kets(gate: Gate) -> tuple[Gate, list[Notice]]:
+    """The gate with its state checked, and written as the `kets` of a `DenseState`."""
+    dims, field = (None,) * len(gate.modes), gate.place.field
+    try:
+        if gate.op == "Ket":
+            state, notices = ket_state(parameters.ket(gate.params[0], len(dims)), dims, None, 2.0, field)
+        else:
+            state, notices = density_state(gate.params[0].astype(complex), dims, None, 2.0, field)
+    except InputError as error:
+        raise gate.place.error(f"state of {gate.op}: {error}", "params", type(error)) from None
+    return replace(gate, params=(state.kets,)), notices
 
 
 def _count(number: int, noun: str) -> str:

@@ -70,6 +70,7 @@ class DenseState:
             changes = np.diff(keys, axis=0, prepend=-2) != 0
             changes[:, -1] = True
             depths = changes.argmax(axis=1) - self.modes
+            depths[:1] = -1
             budget.spend((depths < 0).sum() * float(flat.size) + sizes[np.maximum(depths, 0)].sum())
             values = _contract(flat, sizes, keys, depths, layers.targets, layers.weights)
             result += np.bincount(owners[order], values, len(rows))

@@ -9,6 +9,7 @@ import numpy as np
 
 from quadmeter.errors import InputError
 from quadmeter.states import parameters as read
+from quadmeter.states.dense import MAX_LEVELS
 from quadmeter.states.physical import LARGEST
 
 MAX_SQUEEZING = 6.0
@@ -27,10 +28,10 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Operation:
-    """`width` is the number of modes, or a function that checks the arguments together and finds it."""
+    """`width` is the number of modes, a function that checks the arguments together and finds it, or None for any."""
 
     kind: Literal["preparation", "gate", "channel"]
-    width: int | Callable[[Arguments], int]
+    width: int | Callable[[Arguments], int] | None
     parameters: tuple[Parameter, ...] = ()
     gaussian: bool = True
 
@@ -57,6 +58,8 @@ _T = Parameter("T", read.Real(0, 1))
 _PHASES = (Parameter("phi_in", _ANGLE), Parameter("phi_ex", _ANGLE))
 _MEAN_PHOTONS = Parameter("mean_photon_per_mode", read.Real(1e-9, 1e4), 1.0)
 _DROP_IDENTITY = Parameter("drop_identity", read.flag, True)
+_KAPPA = Parameter("kappa", read.Real(-1e4, 1e4, _ROUNDING))
+_AMPLITUDE_CUTOFF = Parameter("ampl_cutoff", read.Real(0, 1), 1e-12)
 _TOL = Parameter("tol", read.Real(0, math.inf), read.MATRIX_TOLERANCE)
 
 
@@ -83,6 +86,18 @@ def _bipartite_width(arguments: Arguments) -> int:
 def _average_map_width(arguments: Arguments) -> int:
     if not arguments["avg"]:
         raise InputError("needs avg to be true: its single-shot map prepares another state in every shot")
+    return 1
+
+
+def _cat_width(arguments: Arguments) -> int:
+    if abs(arguments["a"]) < 1e-6 and abs(math.cos(math.pi * arguments["p"] / 2)) < 1e-3:
+        raise InputError("needs a above 1e-06 for an odd p, or its two halves cancel; its limit is Fock(1)")
+    return 1
+
+
+def _gkp_width(arguments: Arguments) -> int:
+    if len(arguments["state"]) != 2:
+        raise InputError(f"needs state to be [theta, phi], but it has {len(arguments['state'])} numbers")
     return 1
 
 
@@ -165,13 +180,37 @@ OPERATIONS: Mapping[str, Operation] = {
             Parameter("avg", read.flag, True),
         ),
     ),
-    **dict.fromkeys(
-        ("Fock", "Catstate", "GKP", "Ket", "DensityMatrix", "Bosonic"),
-        Operation("preparation", 1, gaussian=False),
+    "Fock": Operation("preparation", 1, (Parameter("n", read.Whole(0, MAX_LEVELS - 1), 0),), gaussian=False),
+    "Catstate": Operation(
+        "preparation",
+        _cat_width,
+        (
+            Parameter("a", read.Real(-1e3, 1e3), 0.0),
+            _PHI,
+            Parameter("p", _ANGLE, 0.0),
+            Parameter("representation", read.one_of("complex", "real"), "complex"),
+            _AMPLITUDE_CUTOFF,
+            Parameter("D", read.Real(0, math.inf), 2.0),
+        ),
+        gaussian=False,
     ),
-    "Vgate": Operation("gate", 1, gaussian=False),
-    "Kgate": Operation("gate", 1, gaussian=False),
-    "CKgate": Operation("gate", 2, gaussian=False),
+    "GKP": Operation(
+        "preparation",
+        _gkp_width,
+        (
+            Parameter("state", read.vector, (0.0, 0.0)),
+            Parameter("epsilon", read.Real(0.005, 3), 0.2),
+            _AMPLITUDE_CUTOFF,
+            Parameter("representation", read.one_of("real", "complex"), "real"),
+            Parameter("shape", read.one_of("square"), "square"),
+        ),
+        gaussian=False,
+    ),
+    "Ket": Operation("preparation", None, (Parameter("state", read.listed),), gaussian=False),
+    "DensityMatrix": Operation("preparation", None, (Parameter("state", read.square),), gaussian=False),
+    "Vgate": Operation("gate", 1, (Parameter("gamma", _SHIFT),), gaussian=False),
+    "Kgate": Operation("gate", 1, (_KAPPA,), gaussian=False),
+    "CKgate": Operation("gate", 2, (_KAPPA,), gaussian=False),
 }
 
 ALIASES = {"Vac": "Vacuum", "Fourier": "Fouriergate"}

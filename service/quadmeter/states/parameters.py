@@ -42,6 +42,28 @@ class Real:
         return number.real
 
 
+class Whole(Real):
+    def __call__(self, value: Any) -> int:
+        if not (number := super().__call__(value)).is_integer():
+            raise InputError(f"must be a whole number, but is {number!r}")
+        return int(number)
+
+
+def listed(value: Any) -> Any:
+    if not (isinstance(value, _SEQUENCES) and len(value)):
+        raise InputError(f"must be a list of numbers, but is {reprlib.repr(value)}")
+    return value
+
+
+def ket(value: Any, modes: int) -> Matrix:
+    """Amplitudes in one list, from that or from lists nested once for each mode."""
+    if isinstance(value, np.ndarray):
+        return complex_vector(value.ravel())
+    if modes > 1 and all(isinstance(row, _SEQUENCES) and len(row) == len(value) for row in value):
+        return np.concatenate([ket(row, modes - 1) for row in value])
+    return complex_vector(value)
+
+
 def flag(value: Any) -> bool:
     if isinstance(value, bool | int | float) and value in (0, 1):
         return bool(value)
@@ -61,9 +83,7 @@ def vector(value: Any) -> Floats:
     """A list of real numbers; Blackbird can only write it as one row or one column."""
     if isinstance(value, np.ndarray) and value.ndim == 2 and 1 in value.shape:
         value = value.ravel()
-    if not isinstance(value, _SEQUENCES):
-        raise InputError(f"must be a list of numbers, but is {reprlib.repr(value)}")
-    return _real(np.array([_number(entry) for entry in value]))
+    return _real(np.array([_number(entry) for entry in listed(value)]))
 
 
 def complex_vector(value: Any) -> Matrix:

@@ -8,6 +8,7 @@ coefficients as they are without noise, and only adds the noise to the permanent
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -113,12 +114,12 @@ def _clusters(cov: Floats) -> Ints:
 
 
 @kernel
-def _divisor_means(variables: Ints, powers: Ints, mean: Floats, cov: Floats) -> Floats:
-    """E[z^a] for every a ≤ powers, in mixed radix with the first factor running fastest."""
+def divisor_means(variables: Ints, powers: Ints, mean: NDArray[Any], cov: Floats) -> NDArray[Any]:
+    """E[z^a] for every a ≤ powers, in mixed radix with the first factor running fastest. The mean may be complex."""
     strides = np.ones(len(powers) + 1, np.int64)
     for f in range(len(powers)):
         strides[f + 1] = strides[f] * (powers[f] + 1)
-    table = np.ones(strides[-1])
+    table = np.ones(strides[-1], mean.dtype)
     a = np.zeros(len(powers), np.int64)
     for index in range(1, len(table)):
         f = 0
@@ -140,7 +141,7 @@ def _means(variables: Ints, powers: Ints, mean: Floats, cov: Floats) -> tuple[Fl
     """Each monomial's mean, and the number of Wick products in it."""
     means, sizes = np.empty(len(powers)), np.zeros(len(powers), np.int64)
     for j in range(len(powers)):
-        table = _divisor_means(variables[j], powers[j], mean, cov)
+        table = divisor_means(variables[j], powers[j], mean, cov)
         means[j] = table[-1]
         for index in range(len(table) - 1):
             sizes[j] += table[index] != 0.0
@@ -153,7 +154,7 @@ def _expand(variables: Ints, powers: Ints, mean: Floats, cov: Floats, total: int
     products, values = np.full((total, width), -1), np.empty(total)
     entry = 0
     for j in range(len(powers)):
-        table = _divisor_means(variables[j], powers[j], mean, cov)
+        table = divisor_means(variables[j], powers[j], mean, cov)
         for index in range(1, len(table)):
             value = table[len(table) - 1 - index]
             if value == 0.0:

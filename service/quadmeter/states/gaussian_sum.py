@@ -1,0 +1,85 @@
+"""States whose Wigner function is a sum of Gaussians, with complex weights and means and one covariance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from hashlib import blake2b
+
+import numpy as np
+
+from quadmeter.arrays import Floats, Ints, kernel, unique_rows
+from quadmeter.operators.strings import Strings
+from quadmeter.states.factors import Complexes, Dims, Factor
+from quadmeter.states.gaussian import GaussianState, direction
+from quadmeter.states.pairs import Budget, PairMoments
+from quadmeter.states.protocol import DEFAULT_WORK, Blur
+from quadmeter.states.wick import divisor_means
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianSum:
+    """Σ_k weights[k] N(means[k], cov) in xxpp order. The terms come in conjugate pairs, and the weights add to 1."""
+
+    weights: Complexes
+    means: Complexes
+    cov: Floats
+    hbar: float
+
+    @property
+    def modes(self) -> int:
+        return len(self.cov) // 2
+
+    @property
+    def dims(self) -> Dims:
+        return (None,) * self.modes
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        return blake2b(self.weights.tobytes() + self.means.tobytes() + self.cov.tobytes()).digest()
+
+    def reduced(self, modes: Ints) -> "GaussianSum":
+        """The state of these modes alone, renumbered from 0. Terms that no longer differ are added up."""
+        rows = np.concatenate([modes, modes + self.modes])
+        means, index = unique_rows(np.ascontiguousarray(self.means[:, rows]).view(np.float64))
+        weights = np.bincount(index, self.weights.real) + 1j * np.bincount(index, self.weights.imag)
+        means = means[:, ::2] + 1j * means[:, 1::2]
+        return GaussianSum(weights[weights != 0], means[weights != 0], self.cov[np.ix_(rows, rows)], self.hbar)
+
+    def moments(self, strings: Strings, blur: Blur | None = None, work: float = DEFAULT_WORK) -> PairMoments:
+        return PairMoments(self, strings, blur, work)
+
+    def expectations(self, factors: Sequence[Factor], rows: Ints, budget: Budget) -> Floats:
+        """Wick's theorem holds for complex means too."""
+        quadratures: dict[tuple[int, float], int] = {}
+        terms = [
+            [(quadratures.setdefault((factor.mode, angle), len(quadratures)), c) for angle, c in factor.polynomials]
+            for factor in factors
+        ]
+        sizes = np.array([np.prod([float(len(c)) for _, c in term]) for term in terms] + [1.0])[rows].prod(axis=1)
+        budget.spend(len(self.weights) * (20 * sizes + 500).sum() + 2e4 * len(rows) + 1e3 * sizes.max(initial=0))
+        budget.spend(100.0 * len(quadratures) * (len(self.weights) + len(quadratures)))
+        modes, angles = np.array([m for m, _ in quadratures], np.int64), np.array([a for _, a in quadratures])
+        cos, sin = direction(angles)
+        means = np.ascontiguousarray(cos * self.means[:, modes] + sin * self.means[:, modes + self.modes])
+        centred = GaussianState(np.zeros(len(self.cov)), self.cov, self.hbar)
+        cov = np.ascontiguousarray(centred.quadratures(modes, angles)[1])
+        result = np.empty(len(rows))
+        for index, row in enumerate(rows.tolist()):
+            product = [part for factor in row if factor >= 0 for part in terms[factor]]
+            variables = np.array([variable for variable, _ in product], np.int64)
+            powers = np.array([len(coefficients) - 1 for _, coefficients in product], np.int64)
+            table = _summed_means(variables, powers, self.weights, means, cov)
+            for _, coefficients in product:
+                table = table.reshape(-1, len(coefficients)) @ coefficients
+            result[index] = table[0]
+        return result
+
+
+@kernel
+def _summed_means(variables: Ints, powers: Ints, weights: Complexes, means: Complexes, cov: Floats) -> Floats:
+    total = np.zeros(np.prod(powers + 1))
+    for k in range(len(weights)):
+        table = divisor_means(variables, powers, means[k], cov)
+        for i in range(len(total)):
+            total[i] += (weights[k] * table[i]).real
+    return total
