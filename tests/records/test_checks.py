@@ -90,3 +90,11 @@ def test_bad_rows_are_left_out_and_counted():
     assert result.value == run("n0", [Recorded(np.delete(samples, bad), phases=np.delete(phases, bad))]).value
     assert result.shots == 994
     assert message(result, "dropped_rows").startswith("6 of 1,000 rows were left out: 3 with an outcome")
+
+
+def test_placeholders_are_found_however_many_they_are():
+    [record] = along(np.random.default_rng(0), sweep(1000))
+    result = run("n0", [Recorded(record.samples, phases=np.where(np.arange(1000) % 3, 9999, record.phases))])
+    assert (result.shots, codes(result)) == (334, ["dropped_rows"])
+    record.samples[5] = -999
+    assert "one is -999" in message(run("n0", [record]), "outliers")

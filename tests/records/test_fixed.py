@@ -104,3 +104,9 @@ def test_close_angles_and_degrees_are_told():
     assert codes(run("n0", at_angles(rng, [0.0, 0.02, 0.04], 500))) == ["extrapolated"]
     assert codes(run("n0", at_angles(rng, [0.0, 0.7, 1.4], 500))) == []
     assert "angles_in_degrees" in codes(run("n0", at_angles(rng, [0.0, 45.0, 90.0], 500)))
+
+
+def test_a_rounded_right_angle_between_any_two():
+    result = run("n0", [Recorded(noiseless(0.3), [0.3]), Recorded(noiseless(0.3 + np.pi / 2), [1.87])])
+    assert result.value == pytest.approx(PHOTONS, abs=1e-12)
+    assert "1.87 as 1.871" in result.warnings[0].message

@@ -35,14 +35,19 @@ def steps(phases: Floats) -> Floats | None:
 
 
 def as_meant(records: Sequence[Record]) -> tuple[list[Record], dict[float, float]]:
-    """The records with each rounded multiple of π/12 or π/8 made exact, and {typed: meant} for those."""
+    """The records with each rounded multiple of π/12 or π/8 made exact, and {typed: meant} for those.
+
+    So is the second of two fixed angles that are a rounded quarter turn apart.
+    """
     exact, changes = [], {}
+    fixed = np.array([record.angles for record in records if not record.swept])
+    pairs = [_right_angle(column) for column in fixed.T] if len(fixed) == len(records) else None
     for record in records:
         angles = record.angles
         for mode, column in enumerate(np.atleast_2d(record.angles).T):
             distinct = steps(column) if record.swept else column
             for typed in [] if distinct is None else distinct.tolist():
-                if (meant := _meant(typed)) != typed:
+                if (meant := (pairs[mode] if pairs else {}).get(typed, _meant(typed))) != typed:
                     angles = angles.copy() if angles is record.angles else angles
                     np.atleast_2d(angles)[column == typed, mode] = changes[typed] = meant
         exact.append(record if angles is record.angles else Record(angles, record.outcomes))
@@ -77,13 +82,23 @@ def degree_notices(records: Sequence[Record]) -> list[Notice]:
 
 
 def _meant(typed: float) -> float:
-    places = next((n for n in range(7) if abs(round(typed, n) - typed) <= 1e-7 * abs(typed)), None)
-    tolerance = _SINGLE_PRECISION
-    if places is not None and places >= 2:
-        # Two places must be rounded correctly. Three or more may be cut short, as in 3.1415.
-        tolerance = max(tolerance, 0.005 if places == 2 else 10.0**-places)
     for division in _DIVISIONS:
         meant = pi * (round(typed / pi * division) / division)
-        if abs(meant - typed) < (tolerance if meant else 1e-12):
+        if abs(meant - typed) < (_rounding(typed) if meant else 1e-12):
             return meant
     return typed
+
+
+def _right_angle(angles: Floats) -> dict[float, float]:
+    if len(distinct := np.unique(angles).tolist()) != 2 or any(_meant(angle) != angle for angle in distinct):
+        return {}
+    first, second = sorted(distinct, key=_rounding)
+    quarters = round((second - first) / (pi / 2))
+    meant = first + quarters * pi / 2
+    return {second: meant} if quarters and abs(meant - second) < _rounding(first) + _rounding(second) else {}
+
+
+def _rounding(typed: float) -> float:
+    """How far off it may be. Two places are rounded correctly; three or more may be cut short, as in 3.1415."""
+    places = next((n for n in range(7) if abs(round(typed, n) - typed) <= 1e-7 * abs(typed)), 0)
+    return max(_SINGLE_PRECISION, 0.0 if places < 2 else 0.005 if places == 2 else 10.0**-places)

@@ -11,9 +11,9 @@ from quadmeter.estimation.detector import Detector
 from quadmeter.records.alarms import SHARE
 from quadmeter.records.angles import angle_text
 from quadmeter.records.calibration import Doubt
+from quadmeter.records.extremes import outliers, pile_ups
 from quadmeter.records.profile import Course, Fitted, Profile
 from quadmeter.records.record import Record
-from quadmeter.records.saturation import pile_ups
 from quadmeter.records.uncertainty import shortfall
 
 _NAMED = 3
@@ -33,6 +33,10 @@ _ADVICE = {
     "saturation": (
         "The detector saturates. {} Clipped outcomes bias the values, high powers most, and `bias` cannot show it. "
         "Lower the gain or widen the range, and measure again."
+    ),
+    "outliers": (
+        "Some outcomes lie hundreds of times further out than the rest. {} They count in full. If they are "
+        "placeholders or glitches, replace them with NaN."
     ),
     "drift": (
         "The outcomes drift. {} The value is an average over a state or a calibration that changed. Check the phase "
@@ -63,6 +67,9 @@ def check(
     chance = SHARE / len(modes)
     found: dict[str, list[str]] = {code: [] for code in _ADVICE}
     for source, shots in sources.items():
+        found["outliers"] += [
+            f"On mode {modes[m]}{source}, one is {value:.4g}." for m, value in outliers(shots).items()
+        ]
         for mode, number in enumerate(modes):
             profile = Profile.of(shots, mode)
             findings = [

@@ -128,7 +128,7 @@ def with_correlation(report: Report, memories: Sequence[Memory], names: Sequence
     if all(memories[i].resolved for i in told):
         message += "Sampling faster than the detector's bandwidth adds no precision: record for longer instead."
     else:
-        message += "The correlation lasts for much of the record, so even that may be too narrow. Look for drift."
+        message += "It lasts for much of the record, so that may be too narrow. Look for drift, or wrong phases."
     return replace(report, notices=(*report.notices, Notice("correlated_shots", message)))
 
 

@@ -53,14 +53,17 @@ class Pattern:
 
     def loadings(self, cos: Floats, sin: Floats) -> Floats:
         """a(θ), (size, shots), from the directions of all measured modes, (modes, shots)."""
-        factors = [_powers(cos[m], sin[m], k) for m, k in zip(self.places, self.degrees, strict=True)]
-        total = factors[0]
-        for factor in factors[1:]:
-            total = (total[:, None] * factor).reshape(len(total) * len(factor), factor.shape[1])
-        return total
+        return self._product((cos[m], sin[m]) for m in self.places)
 
     def at(self, settings: Floats) -> Floats:
-        return self.loadings(np.cos(settings.T.copy()), np.sin(settings.T.copy()))
+        """a(θ), from angles (settings, modes)."""
+        return self._product((np.cos(settings[:, m]), np.sin(settings[:, m])) for m in self.places)
+
+    def _product(self, directions: Iterable[tuple[Floats, Floats]]) -> Floats:
+        total, *factors = (_powers(*pair, k) for pair, k in zip(directions, self.degrees, strict=True))
+        for factor in factors:
+            total = (total[:, None] * factor).reshape(len(total) * len(factor), factor.shape[1])
+        return total
 
     def reached_by(self, combination: Floats) -> bool:
         return bool(np.abs(combination - self.target).max() <= _EXACT * np.abs(self.target).max())

@@ -14,6 +14,7 @@ from quadmeter.records.trigonometry import cos_sin
 
 ABSURD_PHASE = 1e8
 _OVERLOAD = 9.8e37  # SCPI instruments write 9.9e37 for infinity and 9.91e37 for NaN
+_PLACEHOLDER = 999  # whole numbers from here on are no part of the bulk, however many they are
 _TURNS_APART = 10
 _SPREADS_APART = 20
 
@@ -110,7 +111,8 @@ def _phase_range(phases: Floats) -> tuple[Floats, Floats]:
     """An unwrapped sweep may run far, but a placeholder such as −999 lies far from the bulk of its column."""
     low, high = np.full((2, phases.shape[1]), [[-ABSURD_PHASE], [ABSURD_PHASE]])
     for mode, column in enumerate(phases[:: len(phases) // 4096 | 1].T):
-        if (sane := column[np.abs(column) < ABSURD_PHASE]).size:
+        sane = column[np.abs(column) < ABSURD_PHASE]
+        if (sane := sane[(np.abs(sane) < _PLACEHOLDER) | (sane != np.rint(sane))]).size:
             lower, upper = np.quantile(sane, [0.25, 0.75])
             margin = 2 * np.pi * _TURNS_APART + _SPREADS_APART * (upper - lower)
             low[mode], high[mode] = max(low[mode], lower - margin), min(high[mode], upper + margin)

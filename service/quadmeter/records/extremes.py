@@ -1,4 +1,7 @@
-"""A digitiser that clips piles shots up on its last level. One that only quantises has fewest there."""
+"""The ends of the range of outcomes.
+
+A digitiser that clips piles shots up on its last level. One that only quantises has fewest there.
+"""
 
 from collections.abc import Sequence
 
@@ -10,6 +13,8 @@ from quadmeter.records.record import Record
 
 _LEVELS = 24
 _FEWEST_LEVELS = 5
+_FEWEST_SHOTS = 30
+_SPREADS_APART = 300
 
 
 def pile_ups(records: Sequence[Record], mode: int, chance: float) -> list[tuple[float, int]]:
@@ -25,6 +30,21 @@ def pile_ups(records: Sequence[Record], mode: int, chance: float) -> list[tuple[
             rarest = min(bdtrc(counts[0] - 1, int(counts[:k].sum()), 1 / k) for k in (2, len(counts)))
             if rarest < chance / 4:
                 found.append((sign * float(levels[0]), int(counts[0])))
+    return found
+
+
+def outliers(records: Sequence[Record]) -> dict[int, float]:
+    """By mode, an outcome that is further from its record's quartiles than the tails of any state reach."""
+    found = {}
+    for record in records:
+        if len(record) >= _FEWEST_SHOTS:
+            some = record.outcomes[np.random.default_rng(0).integers(len(record), size=min(len(record), 1024))]
+            lower, upper = np.quantile(some, [0.25, 0.75], axis=0)
+            margins = _SPREADS_APART * (upper - lower)
+            for mode in np.flatnonzero((margins > 0) & (record.largest > np.minimum(margins - lower, margins + upper))):
+                column = record.columns[mode]
+                if column.max() > upper[mode] + margins[mode] or column.min() < lower[mode] - margins[mode]:
+                    found[int(mode)] = float(column[np.abs(column - upper[mode]).argmax()])
     return found
 
 
