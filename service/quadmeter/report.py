@@ -134,8 +134,8 @@ def _notices(experiment: Experiment, evidence: Evidence, shifts: list[Bias], rou
     elif isinstance(evidence.rounds[0].plan, RandomPlan) and _never_measured(evidence):
         yield Notice(
             "rare_settings",
-            "The random settings never measured some quadratures or bases of the observables, so the error bar cannot allow "
-            "for them. Give more shots, or use the strategy `optimal`.",
+            "The random settings never measured some quadratures or bases of the observables, so the error bar "
+            "cannot allow for them. Give more shots, or use the strategy `optimal`.",
         )
 
 

@@ -56,7 +56,8 @@ class ProductState:
             if (rho := self.qudits[factor.mode]) is None:
                 on_light[i] = True
             else:
-                means[i] = np.vdot(rho, factor.matrix(len(rho), self.light.hbar)).real
+                j, k, values = factor.entries(len(rho), self.light.hbar)
+                means[i] = (rho[k, j] @ values).real
         result = means[rows].prod(axis=1)
         if (mixed := on_light[rows].any(axis=1)).any():
             distinct, index = unique_rows(np.sort(np.where(on_light[rows], rows, -1)[mixed], axis=1))

@@ -8,6 +8,7 @@ import numpy as np
 from quadmeter.arrays import Floats, Ints
 from quadmeter.planning.grouping import greedy_cover, overlapping_groups
 from quadmeter.planning.optimal.balance import affordable_steps, balance, whole_shots
+from quadmeter.planning.optimal.polish import polish
 from quadmeter.planning.optimal.splits import Correlated, Proportional
 from quadmeter.planning.plan import Plan
 
@@ -35,9 +36,17 @@ class Allocator:
         split, shares = self._settings_for(shots, least)
         if split is not self.split or shares.min() * shots < least:
             shares = balance(split, shares, self.worst, affordable_steps(split, _WORK, 20), least / shots).shares
-        counts = whole_shots(shares, shots, least)
+        return self._plan_of(split, whole_shots(shares, shots, least))
+
+    def polished(self, plan: Plan) -> Plan:
+        """The plan with each shot's setting chosen anew."""
+        means = None if plan.omitted is None else self.expected
+        settings, counts = polish(plan.terms, self.split.spreads, plan.settings, plan.counts, means)
+        return self._plan_of(self.split.at(settings), counts)
+
+    def _plan_of(self, split: Correlated | Proportional, counts: Ints) -> Plan:
         omitted = split.terms.coefficients * (split.cover.sum(axis=0) == 0)
-        weights = split.weights(counts / shots)
+        weights = split.weights(counts / counts.sum())
         return Plan(
             split.terms,
             split.settings,

@@ -15,6 +15,7 @@ from quadmeter.planning.optimal.allocation import Allocator
 from quadmeter.planning.optimal.angles import FreeAngles
 from quadmeter.planning.optimal.balance import affordable_steps, balance, cost_of
 from quadmeter.planning.optimal.hedge import Hedged, mixed_variances
+from quadmeter.planning.optimal.polish import polish
 from quadmeter.planning.optimal.search import grow
 from quadmeter.planning.optimal.splits import (
     Correlated,
@@ -31,6 +32,7 @@ _USUAL_SHOTS = 3000
 _DOUBT = 30.0  # in shots of maximally mixed qudits
 _DOUBT_RANGE = (1e-7, 0.05)
 _REBALANCE_WORK = 2e8
+_CROWDED = 0.2  # the share of the shots that are alone at their setting
 
 
 class Optimal:
@@ -51,7 +53,12 @@ class Optimal:
         return self._plan(shots)
 
     def _best_plan(self, shots: int) -> Plan:
-        plan = self._allocator_for(shots).plan(shots)
+        allocator = self._allocator_for(shots)
+        plan = allocator.plan(shots)
+        if self._mixed is not None and (plan.counts == 1).sum() > _CROWDED * shots:
+            with suppress(LimitError):
+                plans, prior = (plan, allocator.polished(plan)), self._hedged(shots)
+                plan = min(plans, key=lambda each: cost_of(_mean_square_error(each, prior), self._worst))
         with suppress(LimitError, np.linalg.LinAlgError):
             free = self._free and self._free.plan(shots)
             if free and (plan.omitted is not None or self._cost(free) < _WORTH_FREE_ANGLES * self._cost(plan)):
@@ -80,6 +87,10 @@ class Optimal:
         return cost_of(plan.variance(self._moments(plan.terms.strings)), self._worst)
 
 
+def _mean_square_error(plan: Plan, prior: Moments) -> Floats:
+    return plan.variance(prior) + (0 if plan.omitted is None else plan.terms.total(plan.omitted * prior.means) ** 2)
+
+
 def _settings(terms: Terms, prior: Moments, worst: bool) -> tuple[Correlated | Proportional, Floats]:
     spreads = standard_deviations(prior)
     sizes = np.maximum(np.abs(terms.coefficients) * spreads, 1e-150)
@@ -89,6 +100,9 @@ def _settings(terms: Terms, prior: Moments, worst: bool) -> tuple[Correlated | P
         with suppress(LimitError, np.linalg.LinAlgError):
             return grow(Correlated(terms, spreads, groups, correlation_matrix(terms, prior, spreads)), even, worst)
 
+    if terms.dims:
+        groups, counts = polish(terms, spreads, groups, np.full(len(groups), 2))
+        even = counts.astype(np.float64)
     split, shares = grow(Proportional(terms, spreads, groups), even, worst)
     with suppress(LimitError):
         weights = split.weights(shares)
