@@ -86,7 +86,7 @@ def theirs(gates, modes=4, backend="gaussian"):
 
 def test_every_operation_of_the_library_is_known_and_every_gaussian_one_is_tested():
     names = {op for op in sf.ops.__all__ if not op.startswith("Measure")} - {"New", "Del", "All"}
-    assert names <= {*OPERATIONS, *ALIASES}
+    assert names - {*OPERATIONS, *ALIASES} == {"Bosonic"}  # refused by name
     gaussian = {op for op, operation in OPERATIONS.items() if operation.gaussian}
     assert gaussian == set(map(name, [*GATES, *BOSONIC, GGATE]))
 

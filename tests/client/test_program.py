@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.stats import unitary_group
 
 from quadmeter.backends.strawberry import load_strawberryfields
-from quadmeter_client import InvalidRequestError, p, x
+from quadmeter_client import InvalidRequestError, p, states, x
 
 sf = load_strawberryfields()
 ops = sf.ops
@@ -56,6 +57,55 @@ def assert_same_state(client, program):
 def test_operations(client, monkeypatch, name, hbar):
     monkeypatch.setattr(sf, "hbar", hbar)
     assert_same_state(client, program_of(OPERATIONS[name]()))
+
+
+def exact_photons_and_pairs(client, state):
+    observables = ["n0", "n1", "n2", "a0 a1 + ad0 ad1", "1j (a1 a2 - ad1 ad2)", "a0 a0 + ad0 ad0"]
+    return [estimate.exact for estimate in client.estimate(observables, state, strategy="ogm", shots=1000).estimates]
+
+
+@pytest.mark.parametrize("gap", [0.3, 1e-9, 1e-11, 1e-12, 1e-13, 0])
+def test_a_nearly_degenerate_graph_is_embedded_by_the_service(client, gap):
+    turn = unitary_group.rvs(3, random_state=0)
+    graph = (turn * [1, 1 - gap, 1 - 2 * gap]) @ turn.T
+    graph = (graph + graph.T) / 2
+    program = sf.Program(3)
+    with program.context as q:
+        ops.GraphEmbed(graph, mean_photon_per_mode=0.4) | q
+    written = states.circuit(3, [states.gate("GraphEmbed", graph, 0.4, modes=[0, 1, 2])])
+    assert exact_photons_and_pairs(client, program) == pytest.approx(exact_photons_and_pairs(client, written), abs=1e-6)
+
+
+def test_an_identity_graph_is_embedded_or_refused(client):
+    program = sf.Program(2)
+    with program.context as q:
+        ops.BipartiteGraphEmbed(np.eye(1), mean_photon_per_mode=0.7, edges=True) | q
+    assert client.estimate("n1", program)[0].exact == pytest.approx(0.7)
+    with pytest.raises(InvalidRequestError, match="forgets the mean photon number"):
+        client.estimate("n1", program_of(ops.GraphEmbed(np.eye(2))))
+
+
+@pytest.mark.parametrize("mixed", [False, True])
+def test_fock_tensors_keep_their_meaning(client, mixed):
+    ket = np.arange(1, 10).reshape(3, 3) * np.exp(1j * np.arange(9).reshape(3, 3) ** 2) * [1, 1, 0] * [[1], [1], [0]]
+    ket /= np.linalg.norm(ket)
+    program = sf.Program(2)
+    with program.context as q:
+        (ops.DensityMatrix(np.einsum("ab,cd->acbd", ket, ket.conj())) if mixed else ops.Ket(ket)) | (q[1], q[0])
+        ops.CKgate(0.4) | q
+    state = sf.Engine("fock", backend_options={"cutoff_dim": 3}).run(program).state
+    expected = [state.quad_expectation(mode, angle)[0] for angle in (0, np.pi / 2) for mode in (0, 1)]
+    result = client.estimate([x(0), x(1), p(0), p(1)], program)
+    assert [estimate.exact for estimate in result.estimates] == pytest.approx(expected)
+
+
+def test_cat_and_gkp_programs(client):
+    program = sf.Program(2)
+    with program.context as q:
+        ops.Catstate(1.0, 0.0, 1) | q[0]
+        ops.GKP([0.5, 0.2], epsilon=0.4) | q[1]
+    photons = [estimate.exact for estimate in client.estimate(["n0", "n1"], program, shots=100).estimates]
+    assert photons == pytest.approx([1 / np.tanh(1), client.estimate("n0", states.gkp(0.5, 0.2, epsilon=0.4))[0].exact])
 
 
 def test_free_parameters_need_values(client):

@@ -82,7 +82,7 @@ def _terms(gate: Gate) -> tuple[Complexes, Complexes, float]:
 def _fock_terms(n: int) -> tuple[Complexes, Complexes, float]:
     """|n⟩ as coherent states on a ring. N of them, in the right phases, hold only the levels n, n + N, ….
 
-    The library's own |1⟩ has half a percent too many photons, and weights of ±400.
+    The library's own |1⟩ has 0.25% too many photons, and weights of ±400.
     """
     if n == 0:
         return np.ones(1, complex), np.zeros((1, 2), complex), 1.0

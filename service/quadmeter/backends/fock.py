@@ -44,7 +44,7 @@ def prepare_fock(
     notices = []
     if lost > _WORTH_A_WARNING:
         edges = [populations(kets, mode)[max(int(used) - 2, 0) :].sum() for mode in range(circuit.modes)]
-        remedy = "Raise levels" if levels else "More levels would be too large"
+        remedy = "Raise levels" if levels else "The default stops here for size; give levels to ask for more"
         message = (
             f"Truncating the {field} at {used:.0f} levels loses {lost:.2g} of its norm, and mode {np.argmax(edges)} "
             f"has probability {max(edges):.2g} in the top two. What is left is renormalised; `exact` and the "

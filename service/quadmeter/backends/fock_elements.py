@@ -80,4 +80,4 @@ def _grid(reach: float, wavenumber: float, levels: int) -> tuple[Floats, float]:
     half = int(reach * 1.2 * wavenumber / (2 * np.pi)) + 1
     if 2 * half * levels > MAX_AMPLITUDES:
         raise LimitError(f"a gate is too strong to be written out on {levels} levels")
-    return np.arange(-half, half + 1) * (reach / half), reach / half
+    return np.linspace(-reach, reach, 2 * half + 1), reach / half

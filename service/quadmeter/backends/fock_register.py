@@ -28,7 +28,7 @@ class Register:
         kets = self._applied(step, np.moveaxis(self.kets, axes, last))
         for axis in last:
             held = np.flatnonzero(kets.any(axis=tuple(other for other in range(-kets.ndim, 0) if other != axis)))
-            kets = kets[(..., slice(held.max(initial=0) + 1), *[slice(None)] * (-1 - axis))]
+            kets = kets.swapaxes(axis, 0)[: held.max(initial=0) + 1].swapaxes(axis, 0)
         self.kets = np.moveaxis(kets, last, axes)
 
     def _applied(self, step: Step, kets: Complexes) -> Complexes:

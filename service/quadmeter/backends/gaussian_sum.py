@@ -82,7 +82,7 @@ def _measure(
             cumulative[k] = total
         stop = shot + counts[run]
         while shot < stop:
-            chosen = min(np.searchsorted(cumulative, rng.random() * total, side="right"), terms - 1)
+            chosen = min(int(np.searchsorted(cumulative, rng.random() * total, side="right")), terms - 1)
             for i in range(n):
                 z[i] = rng.standard_normal()
             base, density, envelope = (z * z).sum() / 2, 0.0, 0.0

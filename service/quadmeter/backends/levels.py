@@ -15,7 +15,7 @@ import numpy as np
 
 from quadmeter.arrays import Floats, Ints, kernel
 from quadmeter.backends.cache import Cache
-from quadmeter.backends.tree import Tree, tree_of
+from quadmeter.backends.tree import Indices, Tree, tree_of
 from quadmeter.operators.gell_mann import basis_matrix
 from quadmeter.states.dense import DenseState
 from quadmeter.states.factors import Complexes, hermite_functions
@@ -104,7 +104,7 @@ def _populations(tree: Tree) -> list[Floats]:
     """For each mode, the probabilities of its levels up to the last that it holds."""
     held, weights = [], np.abs(tree.amplitudes) ** 2
     for start, stop in tree.spans[:-1, [0, -1]]:
-        held.append(np.bincount(tree.levels[start:stop], weights))
+        held.append(np.bincount(tree.levels[start:stop], weights).astype(np.float64))
         weights = np.bincount(tree.parents[start:stop] - stop, weights)
     return held[::-1]
 
@@ -171,9 +171,9 @@ def _level(ket: Complexes, basis: Complexes, rng: np.random.Generator) -> int:
 def _measure(
     leaves: Complexes,
     cumulative: Floats,
-    levels: Ints,
-    parents: Ints,
-    children: Ints,
+    levels: Indices,
+    parents: Indices,
+    children: Indices,
     spans: Ints,
     scales: Floats,
     reaches: Floats,

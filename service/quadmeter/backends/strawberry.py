@@ -43,6 +43,10 @@ def load_strawberryfields() -> Any:
 
 def prepare(circuit: Circuit, hbar: float, max_work: float = Limits.blocking_work) -> GaussianState:
     """The state that the circuit makes from the vacuum. Safe to call from several threads."""
+    for gate in circuit.gates:
+        if not OPERATIONS[gate.op].gaussian:
+            message = f"{gate.op} is not Gaussian, and the gaussian backend holds Gaussian states only"
+            raise gate.place.error(message, "op")
     work = sum(_work(gate, circuit.modes) for gate in circuit.gates)
     if work > max_work:
         raise LimitError(

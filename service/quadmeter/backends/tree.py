@@ -11,7 +11,7 @@ from quadmeter.states.dense import DenseState
 from quadmeter.states.factors import Complexes
 from quadmeter.states.sparse import SparseState
 
-_Indices = NDArray[np.int32]
+Indices = NDArray[np.int32]
 _NEGLIGIBLE = 1e-13
 """An amplitude that is rounding error. All of them together hold under 1e-18 of the probability."""
 
@@ -25,10 +25,10 @@ class Tree(NamedTuple):
     amplitudes: Complexes
     cumulative: Floats
     """The probability of the leaves so far."""
-    levels: _Indices
+    levels: Indices
     """Each node's level on the mode of its step."""
-    parents: _Indices
-    children: _Indices
+    parents: Indices
+    children: Indices
     """The children of the i-th node after the leaves are children[i] up to children[i + 1]."""
     spans: Ints
     """(steps + 1, branches + 1): the nodes of step s and branch b are spans[s, b] up to spans[s, b + 1]."""

@@ -76,12 +76,8 @@ def simulate(
     circuit: Circuit, hbar: float, backend: str | None, levels: int | None, max_work: float
 ) -> tuple[State, list[Notice]]:
     """Prepare the circuit on this backend, or on the fastest that holds it. `levels` matters only to `fock`."""
-    other = next((gate for gate in circuit.gates if not OPERATIONS[gate.op].gaussian), None)
-    if other is None and backend in (None, "gaussian"):
+    if backend == "gaussian" or (backend is None and all(OPERATIONS[gate.op].gaussian for gate in circuit.gates)):
         return prepare(circuit, hbar, max_work), []
-    if other is not None and backend == "gaussian":
-        message = f"{other.op} is not Gaussian, and the gaussian backend holds Gaussian states only; leave backend out"
-        raise other.place.error(message, "op")
     if backend == "bosonic":
         return prepare_bosonic(circuit, hbar, max_work), []
     if backend == "fock" or levels is not None:

@@ -7,7 +7,7 @@ from math import comb, factorial, prod
 import numpy as np
 from numpy.typing import NDArray
 
-from quadmeter.arrays import Floats
+from quadmeter.arrays import Floats, Ints
 from quadmeter.operators.gell_mann import operator_matrix
 from quadmeter.states.gaussian import direction
 
@@ -25,21 +25,35 @@ class Factor:
     polynomials: tuple[tuple[float, tuple[float, ...]], ...] = ()
     """Each angle, with its polynomial's coefficients from the constant up."""
 
+    @property
+    def degree(self) -> int:
+        return sum(len(coefficients) - 1 for _, coefficients in self.polynomials)
+
     def matrix(self, levels: int, hbar: float) -> Complexes:
-        """The operator between the first `levels` levels. Powers of a quadrature are taken before truncating."""
+        rows, columns, values = self.entries(levels, hbar)
+        matrix = np.zeros((levels, levels), np.complex128)
+        matrix[rows, columns] = values
+        return matrix
+
+    def entries(self, levels: int, hbar: float) -> tuple[Ints, Ints, Complexes]:
+        """Rows, columns and values of the operator's non-zero entries. Powers are taken before truncating."""
         if not self.polynomials:
-            return reduce(np.matmul, (operator_matrix(levels, operator) for operator in self.operators))
-        size = levels + sum(len(coefficients) - 1 for _, coefficients in self.polynomials)
-        ladder = np.sqrt(np.arange(1, size) * hbar / 2)
-        matrix = np.eye(size, dtype=np.complex128)
+            matrix = reduce(np.matmul, (operator_matrix(levels, operator) for operator in self.operators))
+            rows, columns = np.nonzero(matrix)
+            return rows, columns, matrix[rows, columns]
+        # bands[s, i] is the entry in row i and column i + s − degree.
+        shifts, rows = np.mgrid[-self.degree : self.degree + 1, : levels + self.degree]
+        columns, bands = rows + shifts, (shifts == 0).astype(np.complex128)
+        by_row, by_column = (np.sqrt(np.maximum(index, 0) * hbar / 2) for index in (rows, columns))
         for angle, coefficients in self.polynomials:
             cos, sin = direction(np.array(angle))
-            below = ladder * (cos + 1j * sin)
-            total = coefficients[-1] * matrix
+            left, right = by_row * (cos + 1j * sin), by_column * (cos + 1j * sin)
+            total = coefficients[-1] * bands
             for coefficient in coefficients[-2::-1]:
-                total = _symmetrised_product(below, total) + coefficient * matrix
-            matrix = total
-        return matrix[:levels, :levels]
+                total = _symmetrised_product(left, right, total) + coefficient * bands
+            bands = total
+        held = (bands != 0) & (rows < levels) & (columns < levels)
+        return rows[held], columns[held], bands[held]
 
 
 def mean_product(a: int, b: int, gain: float, variance: float, corrected: bool) -> tuple[float, ...]:
@@ -68,9 +82,11 @@ def hermite_functions(x: Floats, levels: int) -> Floats:
     return values[:levels]
 
 
-def _symmetrised_product(below: Complexes, matrix: Complexes) -> Complexes:
-    """(q M + M q) ÷ 2 for the quadrature with this subdiagonal. It multiplies M's Weyl symbol by q."""
-    half = np.zeros_like(matrix)
-    half[1:] = below[:, None] * matrix[:-1]
-    half[:-1] += below.conj()[:, None] * matrix[1:]
-    return (half + half.conj().T) / 2
+def _symmetrised_product(left: Complexes, right: Complexes, bands: Complexes) -> Complexes:
+    """(q M + M q) ÷ 2, which multiplies M's Weyl symbol by q. Given ⟨n|q|n − 1⟩ at each entry's row and column."""
+    total = np.zeros_like(bands)
+    total[:-1, 1:] += left[:-1, 1:] * bands[1:, :-1]
+    total[1:, :-1] += left[1:, 1:].conj() * bands[:-1, 1:]
+    total[:-1] += bands[1:] * right[1:]
+    total[1:] += bands[:-1] * right[1:].conj()
+    return total / 2

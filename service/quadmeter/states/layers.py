@@ -33,13 +33,12 @@ class Layers:
 
     @classmethod
     def of(cls, factors: Sequence[Factor], levels: Sequence[int], hbar: float, budget: Budget) -> "Layers":
-        degrees = (1 + sum(len(terms) for _, terms in factor.polynomials) for factor in factors)
-        budget.spend(sum(k * (2e4 + 10 * levels[f.mode] ** 2) for f, k in zip(factors, degrees, strict=True)))
+        budget.spend(sum((1 + f.degree) * (5e4 + 50 * f.degree * levels[f.mode]) for f in factors))
         width = max(levels, default=1)
         stay = np.arange(width)
         numbers, modes, maps, weights, counts = {stay.tobytes(): 0}, [], [], [], []
         for factor in factors:
-            split = _split(factor.matrix(levels[factor.mode], hbar))
+            split = _split(*factor.entries(levels[factor.mode], hbar))
             counts.append(len(split))
             for rows, columns, values in split:
                 target, weight = stay.copy(), np.zeros(width, np.complex128)
@@ -74,8 +73,7 @@ class Layers:
             yield owners, layers
 
 
-def _split(matrix: Complexes) -> list[tuple[Ints, Ints, Complexes]]:
-    rows, columns = np.nonzero(matrix)
-    shifts = rows - columns if len(set(columns.tolist())) < len(columns) else np.zeros_like(rows)
+def _split(rows: Ints, columns: Ints, values: Complexes) -> list[tuple[Ints, Ints, Complexes]]:
+    shifts = rows - columns if np.bincount(columns).max(initial=0) > 1 else np.zeros_like(rows)
     masks = (shifts == shift for shift in np.unique(shifts))
-    return [(rows[mask], columns[mask], matrix[rows[mask], columns[mask]]) for mask in masks]
+    return [(rows[mask], columns[mask], values[mask]) for mask in masks]
