@@ -1,10 +1,12 @@
 """Jobs through real processes: on SQLite, and on PostgreSQL with an API process and two workers."""
 
 import asyncio
+import csv
 import json
 import subprocess
 import sys
 import uuid
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from types import SimpleNamespace
@@ -114,6 +116,23 @@ def test_the_raw_shots_give_the_estimate_in_both_formats(client, tmp_path):
     assert (tmp_path / "shots.csv").read_text().startswith("phase0,phase2,q0,q2\n")
     table = np.loadtxt(tmp_path / "shots.csv", delimiter=",", skiprows=1)
     assert np.array_equal(table, np.hstack([arrays["phases"], shots]))
+
+
+def test_qudits_have_bases_in_place_of_phases(client, http, tmp_path):
+    asked = {"observables": "X0 + Z0", "state": {"kind": "ket", "amplitudes": [1, 0]}, "dims": [2], "strategy": "ogm"}
+    job = client.submit(**asked, keep_samples=True)
+    used = {setting.bases[0]: setting.shots for setting in job.result().settings}
+    arrays = job.samples()
+    names = arrays["basis_names"][arrays["bases"][:, 0]].tolist()
+    assert Counter(names) == used
+    assert not arrays["phases"].any()
+    job.save_samples(tmp_path / "shots.csv")
+    rows = list(csv.DictReader((tmp_path / "shots.csv").read_text().splitlines()))
+    assert [(row["basis0"], float(row["outcome0"])) for row in rows] == list(
+        zip(names, arrays["samples"][:, 0], strict=True)
+    )
+    table = http.get(f"/v1/plans/{client.plan(**asked).id}", headers={"Accept": "text/csv"}).text
+    assert {row["basis0"] for row in csv.DictReader(table.splitlines())} == set(used)
 
 
 def test_the_async_client_and_pages(url, http):

@@ -14,6 +14,9 @@ from quadmeter.storage import jobs
 from quadmeter.storage.errors import UnavailableError
 from tests.support.jobs import due_spans, opened, request, runner_of, set_up_with, small_blocks, undisturbed
 
+BELL = {"kind": "ket", "amplitudes": [0.5**0.5, 0, 0, 0.5**0.5]}
+PHOTON = {"kind": "circuit", "modes": 1, "gates": [{"op": "Fock", "params": [1], "modes": [0]}]}
+
 
 @pytest.fixture
 def desk(tmp_path):
@@ -42,6 +45,9 @@ def on_a_device(listener):
         {"shots": 2000, "strategy": "importance"},
         {"shots": 4000, "precision": 0.05, "prior": "pilot"},
         {"observables": "2"},
+        {"observables": "n0", "state": PHOTON, "shots": 1000},
+        {"observables": "X0 X1 + Z0", "state": BELL, "dims": [2, 2], "shots": 1000},
+        {"observables": "Z0 x1 + X0 p1", "state": BELL | {"levels": 2}, "dims": [2, None], "shots": 1000},
     ],
 )
 def test_spans_out_of_order_and_twice_give_exactly_the_blocking_result(desk, fields):

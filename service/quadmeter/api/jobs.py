@@ -106,14 +106,14 @@ async def _events(http: Request, job: Job) -> AsyncIterator[str]:
     """The stream also ends when the service stops. Every event is whole, so a listener need only connect again."""
     sent, sent_at = None, time.monotonic()
     while True:
-        if job != sent or time.monotonic() - sent_at > _KEEP_ALIVE_SECONDS:
-            yield ": waiting\n\n" if job == sent else f"data: {job.model_dump_json()}\n\n"
+        if job is not sent or time.monotonic() - sent_at > _KEEP_ALIVE_SECONDS:
+            yield ": waiting\n\n" if job is sent else f"data: {job.model_dump_json()}\n\n"
             sent, sent_at = job, time.monotonic()
         if job.ended or http.app.state.stopping:
             return
         await asyncio.sleep(_POLL_SECONDS)
         try:
-            job = await run_in_threadpool(desk_of(http).get, job.id)
+            job = await run_in_threadpool(desk_of(http).refreshed, job)
         except UnavailableError:
             continue
         except NotFoundError:

@@ -1,5 +1,8 @@
 """Plans."""
 
+import csv
+import io
+
 from fastapi import APIRouter, Request, Response
 
 from quadmeter.api.exchange import answer, as_json, desk_of
@@ -43,6 +46,11 @@ def delete_plan(http: Request, id: str) -> None:
 
 
 def _csv(plan: Plan) -> str:
-    header = ["index", "shots", *(f"angle{mode}" for mode in range(len(plan.settings[0].angles)))]
-    rows = ([index, setting.shots, *setting.angles] for index, setting in enumerate(plan.settings))
-    return "".join(",".join(map(str, row)) + "\n" for row in (header, *rows))
+    text, first = io.StringIO(), plan.settings[0]
+    table, continuous = csv.writer(text, lineterminator="\n"), [None] * len(first.angles)
+    modes = (f"{'basis' if basis else 'angle'}{mode}" for mode, basis in enumerate(first.bases or continuous))
+    table.writerow(["index", "shots", *modes])
+    for index, setting in enumerate(plan.settings):
+        both = zip(setting.bases or continuous, setting.angles, strict=True)
+        table.writerow([index, setting.shots, *(basis or angle for basis, angle in both)])
+    return text.getvalue()

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -61,7 +61,7 @@ def submit(
     as_json: AsJson = False,
 ) -> None:
     """Start a job, and print its id."""
-    flags = {name: flag for name, flag in (("label", label), ("keep_samples", keep_samples)) if flag}
+    flags: dict[str, Any] = {name: flag for name, flag in (("label", label), ("keep_samples", keep_samples)) if flag}
     with _service(url) as client:
         job = client.submit(**arguments(read_file(request)) | flags)
         if wait:

@@ -3,9 +3,11 @@
 import uuid
 from collections.abc import Callable
 from dataclasses import replace
+from math import ceil
 
 from quadmeter.backends.strawberry import load_strawberryfields
-from quadmeter.contract.requests import BACKEND, Setup, set_up
+from quadmeter.contract.backends import shot_work, simulators, warm_up_simulators
+from quadmeter.contract.requests import Setup, set_up
 from quadmeter.contract.results import wire_plan, wire_result
 from quadmeter.contract.rounds import listable
 from quadmeter.contract.tap import Tapped
@@ -63,13 +65,13 @@ def plan_with_stage(request: models.Request, limits: Limits) -> tuple[models.Pla
 
 
 def backends(limits: Limits) -> list[models.Backend]:
-    description = "Gaussian states, prepared by Strawberry Fields"
-    return [models.Backend(name=BACKEND, description=description, simulated=True, modes=limits.modes)]
+    return simulators(limits)
 
 
 def warm_up() -> None:
     """Import the simulator and compile every kernel, so that no request waits for either."""
     load_strawberryfields()
+    warm_up_simulators()
     limits = Limits()
     state = models.CircuitState(modes=2, gates=[models.Gate(op="S2gate", params=[0.5], modes=[0, 1])])
     small = models.Request(observables="n0 n1 + x0", state=state, shots=200, seed=0)
@@ -83,6 +85,7 @@ def _within_work(setup: Setup, most: float) -> Setup:
     """Refuse a run that would take too long."""
     goal = setup.experiment.goal
     per_shot = max(len(goal.modes) ** 2 + sum(len(o.terms) * o.locality for o in goal.observables), 1)
+    per_shot += ceil(shot_work(setup.experiment.simulated))
     return _within(setup, int(most / per_shot), "of this many modes and terms are past the limit on work")
 
 

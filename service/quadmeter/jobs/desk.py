@@ -1,7 +1,6 @@
 """What a user can do with jobs. It needs the database, and no worker."""
 
 import logging
-import uuid
 
 from quadmeter.contract import service
 from quadmeter.contract.rounds import wire_round
@@ -36,27 +35,13 @@ class Desk:
             return self.get(earlier)
 
         setup = service.admit_job(request, settings.limits, settings.job_work, settings.kept_outcomes)
-        device = service.device_of(setup)
-        stored = provenance.seeded(setup.request, setup.experiment.seed)
         with self.database.write(exclusive=True) as connection:
             if (earlier := jobs.submitted_under(connection, key, digest)) is not None:
                 return jobs.record(jobs.row(connection, earlier))
             if sum(jobs.counts(connection, jobs.ACTIVE).values()) >= settings.queue_size:
                 raise BusyError(f"The queue is full, with {settings.queue_size:,} jobs. Wait for some, or cancel them.")
-            job = jobs.add(
-                connection,
-                stored,
-                settings.limits,
-                id=uuid.uuid4().hex,
-                idempotency_key=key,
-                digest=digest,
-                label=request.label,
-                backend=setup.backend,
-                seed=str(setup.experiment.seed),
-                shots=setup.experiment.shots,
-                keep_samples=request.keep_samples or device is not None,
-            )
-            self.queue.advance(connection, job.id, job.number, device)
+            job = jobs.add(connection, setup, settings.limits, key, digest)
+            self.queue.advance(connection, job.id, job.number, service.device_of(setup))
         _log.info("Job submitted", extra={"job_id": job.id})
         return jobs.record(job)
 
@@ -69,6 +54,13 @@ class Desk:
             with self.database.read() as connection:
                 job = jobs.row(connection, job_id, result=True)
         return jobs.record(job, stored)
+
+    def refreshed(self, job: models.Job) -> models.Job:
+        """The same object if nothing has changed, which is found without reading a result."""
+        with self.database.read() as connection:
+            now = jobs.row(connection, job.id)
+        seen = (job.status, job.shots_done, job.result.shots if job.result else 0)
+        return job if seen == (now.status, now.shots_done, now.shots_reported) else self.get(job.id)
 
     def page(self, status: str | None, label: str | None, before: int | None, size: int) -> models.JobPage:
         with self.database.read() as connection:
@@ -97,5 +89,5 @@ class Desk:
         """Report the last shots of a job that was cut short. What failed the job may fail this too."""
         try:
             Run(self.database, job_id).publish()
-        except (ArithmeticError, ValueError):
+        except Exception:
             _log.warning("The job's last shots cannot be reported", extra={"job_id": job_id}, exc_info=True)

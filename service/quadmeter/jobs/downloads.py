@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ import sqlalchemy as sa
 from numpy.lib.format import write_array, write_array_header_1_0
 from numpy.typing import NDArray
 
-from quadmeter.jobs.run import Run
+from quadmeter.arrays import Floats, Ints
+from quadmeter.operators.gell_mann import basis_name
 from quadmeter.storage import jobs, samples
 from quadmeter.storage.database import Database
 from quadmeter.storage.errors import NotFoundError
@@ -26,34 +27,57 @@ class Download:
             if not jobs.row(connection, job_id).keep_samples:
                 raise NotFoundError("This job keeps no samples. Submit its request again, with keep_samples.")
             self._pieces = samples.pieces(connection, job_id)
-        experiment = Run(database, job_id).experiment
-        self._database, self._modes, self._hbar = database, experiment.goal.modes, experiment.detector.hbar
+            described = jobs.request(connection, job_id)
+        self._database, self._hbar = database, described.hbar
+        self._modes, self._dims = np.array([described.modes, described.dims], np.int64)
+        self._basis_names: dict[str, int] = {}
 
-    def csv(self) -> Iterator[bytes]:
+    def csv(self) -> Iterator[str]:
         """Every digit, so that the text reads back as the same numbers."""
-        yield (",".join(f"{name}{mode}" for name in ("phase", "q") for mode in self._modes) + "\n").encode()
-        for phases, outcomes in zip(self._each(samples.phases), self._each(samples.outcomes), strict=True):
-            rows = np.hstack([phases, outcomes]).tolist()
-            yield "".join(",".join(map(repr, row)) + "\n" for row in rows).encode()
+        columns = list(zip(self._modes, self._dims, strict=True))
+        header = [f"{'basis' if d else 'phase'}{mode}" for mode, d in columns]
+        yield ",".join(header + [f"{'outcome' if d else 'q'}{mode}" for mode, d in columns]) + "\n"
+        for settings, outcomes in zip(self._each(samples.settings), self._each(samples.outcomes), strict=True):
+            bases, names = self._bases(settings), np.array([f'"{name}"' for name in self._basis_names])
+            cells = [
+                names[bases[:, i]].tolist() if d else map(repr, settings[:, i].tolist())
+                for i, d in enumerate(self._dims)
+            ]
+            cells += [map(repr, column) for column in outcomes.T.tolist()]
+            yield "".join(",".join(row) + "\n" for row in zip(*cells, strict=True))
 
     def npz(self) -> Iterator[bytes]:
-        shots, sink = sum(piece.shots for piece in self._pieces), _Sink()
-        columns: list[tuple[str, str, tuple[int, ...], _Reader]] = [
-            ("samples", "<f8", (shots, len(self._modes)), samples.outcomes),
-            ("phases", "<f8", (shots, len(self._modes)), samples.phases),
-            ("rounds", "<i2", (shots,), lambda _, piece: np.full(piece.shots, piece.round)),
+        shape, sink = (sum(piece.shots for piece in self._pieces), len(self._modes)), _Sink()
+        large: list[tuple[str, str, tuple[int, ...], Iterable[NDArray[Any]]]] = [
+            ("samples", "<f8", shape, self._each(samples.outcomes)),
+            ("phases", "<f8", shape, (np.where(self._dims, 0.0, part) for part in self._each(samples.settings))),
+            ("rounds", "<i2", shape[:1], (np.full(piece.shots, piece.round) for piece in self._pieces)),
         ]
+        if qudits := self._dims.any():
+            large.append(("bases", "<i4", shape, map(self._bases, self._each(samples.settings))))
         with zipfile.ZipFile(sink, "w") as archive:
-            for name, value in (("modes", self._modes), ("hbar", self._hbar)):
-                with archive.open(f"{name}.npy", "w") as member:
-                    write_array(member, np.asarray(value))
-            for name, dtype, shape, read in columns:
+            for name, dtype, whole, parts in large:
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                    write_array_header_1_0(member, {"descr": dtype, "fortran_order": False, "shape": shape})
-                    for part in self._each(read):
+                    write_array_header_1_0(member, {"descr": dtype, "fortran_order": False, "shape": whole})
+                    for part in parts:
                         member.write(part.astype(dtype, copy=False).tobytes())
                         yield sink.drain()
+            small = {"modes": self._modes, "hbar": self._hbar}
+            if qudits:
+                small |= {"dims": self._dims, "basis_names": list(self._basis_names)}
+            for name, value in small.items():
+                with archive.open(f"{name}.npy", "w") as member:
+                    write_array(member, np.asarray(value))
         yield sink.drain()
+
+    def _bases(self, settings: Floats) -> Ints:
+        """Places in `_basis_names`, which grows to hold them; −1 on a continuous mode."""
+        places, known = np.full(settings.shape, -1), self._basis_names
+        for i in np.flatnonzero(self._dims):
+            codes, which = np.unique(settings[:, i], return_inverse=True)
+            names = (basis_name(int(self._dims[i]), int(code)) for code in codes)
+            places[:, i] = np.array([known.setdefault(name, len(known)) for name in names])[which]
+        return places
 
     def _each(self, read: _Reader) -> Iterator[NDArray[Any]]:
         for piece in self._pieces:

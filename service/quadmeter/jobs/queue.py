@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 import uuid
 from collections import Counter
 from collections.abc import Sequence
@@ -100,7 +101,10 @@ class Queue:
 
     def stop(self, seconds: float) -> bool:
         """Take no more tasks, and wait for those that run. False if some still do."""
+        deadline = time.monotonic() + seconds
         DBOS.destroy(workflow_completion_timeout_sec=math.ceil(seconds) if self._running else 0)
+        while self._running and time.monotonic() < deadline:  # one may have been taken at the last moment
+            time.sleep(_POLL_SECONDS)
         return not self._running
 
     def holders(self) -> Counter[str]:

@@ -23,7 +23,9 @@ class Run:
         with database.read() as connection:
             job, stored = jobs.row(connection, job_id), jobs.request(connection, job_id)
         request, limits = provenance.restored(stored.request, stored.limits)
-        setup = service.job_setup(request.model_copy(update={"backend": job.backend}), limits)
+        setup = service.job_setup(request, limits)
+        if setup.backend != job.backend:  # a later release may prefer another
+            setup = service.job_setup(request.model_copy(update={"backend": job.backend}), limits)
         self.id = job_id
         self.number: int = job.number
         self.keep_samples: bool = job.keep_samples

@@ -21,6 +21,15 @@ _log = logging.getLogger(__name__)
 _WAIT_SECONDS = 20
 _EXCLUSIVE_LOCK = int.from_bytes(b"quadmetr")
 
+# A machine that vanishes must leave neither a call waiting without end, nor a job's row locked.
+_POSTGRES_DEFAULTS: dict[str, Any] = {
+    "connect_timeout": 5,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "tcp_user_timeout": 30_000,
+    "options": "-c idle_in_transaction_session_timeout=120s",
+}
+
 
 class Database:
     """Touches nothing until it is first used."""
@@ -28,13 +37,10 @@ class Database:
     def __init__(self, url: str | None, data_dir: Path) -> None:
         self.url = _address(url, data_dir)
         self.embedded = self.url.get_backend_name() == "sqlite"
-        # A machine that vanishes inside a transaction must not keep its job's row locked.
-        server = {"connect_timeout": 5, "options": "-c idle_in_transaction_session_timeout=120s"}
+        defaults = {"timeout": _WAIT_SECONDS} if self.embedded else _POSTGRES_DEFAULTS
         self.engine = sa.create_engine(
             self.url,
-            connect_args={"timeout": _WAIT_SECONDS}
-            if self.embedded
-            else {name: value for name, value in server.items() if name not in self.url.query},
+            connect_args={name: value for name, value in defaults.items() if name not in self.url.query},
             pool_size=8,
             max_overflow=8,
             pool_timeout=_WAIT_SECONDS,

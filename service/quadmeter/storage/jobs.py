@@ -2,6 +2,7 @@
 
 import json
 import time
+import uuid
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -9,6 +10,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from quadmeter.contract.requests import Setup
 from quadmeter.limits import Limits
 from quadmeter.storage import provenance
 from quadmeter.storage.errors import ConflictError, NotFoundError
@@ -19,11 +21,31 @@ ACTIVE = ("queued", "running")
 _SUMMARY = [column for column in jobs.c if column.name != "result"]
 
 
-def add(connection: sa.Connection, request: str, limits: Limits, **columns: Any) -> Any:
-    fresh = {"status": "queued", "shots_done": 0, "shots_reported": 0, "shots_expected": columns["shots"]}
-    values = columns | fresh | {"created_at": time.time(), "versions": provenance.versions()}
+def add(connection: sa.Connection, setup: Setup, limits: Limits, key: str | None, digest: str) -> Any:
+    experiment, asked = setup.experiment, setup.request
+    assert isinstance(asked, models.JobRequest)
+    values = {
+        "id": uuid.uuid4().hex,
+        "idempotency_key": key,
+        "digest": digest,
+        "status": "queued",
+        "label": asked.label,
+        "backend": setup.backend,
+        "seed": str(experiment.seed),
+        "shots": experiment.shots,
+        "shots_done": 0,
+        "shots_reported": 0,
+        "shots_expected": experiment.shots,
+        "keep_samples": asked.keep_samples,
+        "created_at": time.time(),
+        "versions": provenance.versions(),
+    }
     job = connection.execute(jobs.insert().returning(*_SUMMARY), values).one()
-    connection.execute(job_requests.insert(), {"job_id": job.id, "request": request, "limits": asdict(limits)})
+    modes = experiment.goal.modes.tolist()
+    dims = [setup.dims[mode] if setup.dims else 0 for mode in modes]
+    described = {"job_id": job.id, "modes": modes, "dims": dims, "hbar": asked.hbar}
+    stored = {"limits": asdict(limits), "request": provenance.seeded(asked, experiment.seed)}
+    connection.execute(job_requests.insert(), described | stored)
     return job
 
 
@@ -37,7 +59,7 @@ def row(connection: sa.Connection, job_id: str, *, lock: bool = False, result: b
 
 
 def request(connection: sa.Connection, job_id: str) -> Any:
-    """A row of `request`, as JSON, and `limits`."""
+    """Its row of `job_requests`."""
     found = connection.execute(job_requests.select().where(job_requests.c.job_id == job_id)).first()
     if found is None:
         raise _missing(job_id)

@@ -38,10 +38,10 @@ def pieces(connection: sa.Connection, job_id: str) -> list[Piece]:
     return sorted(Piece(*found) for found in connection.execute(query))
 
 
-def phases(connection: sa.Connection, piece: Piece) -> Floats:
-    """(shots, modes)."""
-    settings, counts = codec.decode(_content(connection, piece, "runs"))
-    return np.repeat(settings, counts, axis=0)
+def settings(connection: sa.Connection, piece: Piece) -> Floats:
+    """(shots, modes): an angle, or the code of a qudit's basis."""
+    runs, counts = codec.decode(_content(connection, piece, "runs"))
+    return np.repeat(runs, counts, axis=0)
 
 
 def outcomes(connection: sa.Connection, piece: Piece) -> Floats:

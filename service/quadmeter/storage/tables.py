@@ -36,10 +36,14 @@ jobs = sa.Table(
 )
 
 # Apart from its job, because a request can be large and SQLite rewrites a whole row at every update.
+# The measured `modes`, their `dims` and `hbar` let its raw shots download even if it can no longer be set up.
 job_requests = sa.Table(
     "job_requests",
     metadata,
     _job_id(),
+    sa.Column("modes", sa.JSON, nullable=False),
+    sa.Column("dims", sa.JSON, nullable=False),
+    sa.Column("hbar", sa.Double, nullable=False),
     sa.Column("limits", sa.JSON, nullable=False),
     sa.Column("request", sa.Text, nullable=False),
 )

@@ -38,6 +38,9 @@ def upgrade() -> None:
     op.create_table(
         "job_requests",
         _job_id(),
+        sa.Column("modes", sa.JSON, nullable=False),
+        sa.Column("dims", sa.JSON, nullable=False),
+        sa.Column("hbar", sa.Double, nullable=False),
         sa.Column("limits", sa.JSON, nullable=False),
         sa.Column("request", sa.Text, nullable=False),
     )
