@@ -23,6 +23,8 @@ _FEWEST_BLOCKS = 16
 _CHUNK_VALUES = 2**16
 # Standard scores: to widen for neighbours, to widen for a longer scale, and to go on to the next scale.
 _NEIGHBOURS, _FAR, _ONWARD = 2.0, 3.2, 1.0
+# In a short series, a correlation that is too weak to be sure of is still strong enough to matter.
+_SHORT, _NEIGHBOURS_IF_SHORT = 1000, 1.28
 _WORTH_TELLING = 1.05
 _MOST_SKEW = 0.8  # of the interval's shorter arm
 
@@ -54,9 +56,9 @@ def memory(sums: Floats, squares: float, fitted: int = 1) -> Memory:
         levels.append(np.add.reduceat(last, np.arange(0, len(last), 2)))
     scores = [_score(blocks[1:] * blocks[:-1]) for blocks in levels]
     within = _score(levels[0] ** 2 - 1 / len(sums))  # 0 where a block is a single shot
-    near = max(within, scores[0])
+    near = max(within, scores[0]) > (_NEIGHBOURS if np.count_nonzero(sums) >= _SHORT else _NEIGHBOURS_IF_SHORT)
     chance = float(min(ndtr(-max(within, *scores)) * (len(scores) + 1), 1.0))
-    found = [level for level, score in enumerate(scores) if score > _FAR] or [0] * (near > _NEIGHBOURS)
+    found = [level for level, score in enumerate(scores) if score > _FAR] or [0] * near
     if not found:
         return Memory(chance=chance)
     level = found[-1]
