@@ -122,6 +122,19 @@ def test_a_lab_can_follow_the_names_of_the_bases():
             assert abs(found.values[0] - (psi.conj() @ make(4, j, k) @ psi).real) < 4 * found.std_errors[0]
 
 
+def test_a_quadrature_takes_two_bases_at_any_size():
+    psi, a = np.arange(1, 8) * np.exp(0.3j * np.arange(7)) / np.sqrt(140), lowering(7)
+    result = estimate("p0", ket(psi), dims=[7])
+    assert {setting.bases[0] for setting in result.settings} == {"GA(0,1)(2,3)(4,5)", "GA(1,2)(3,4)(5,6)"}
+    assert abs(result.value - (psi.conj() @ (1j * (a.T - a)) @ psi).real) < 4 * result.std_error
+
+
+def test_an_ising_chain_takes_two_settings():
+    planned = plan(" + ".join(f"X{i} X{i + 1} + Z{i}" for i in range(99)), dims=[2] * 100)
+    assert planned.setting_count == 2
+    assert planned.predictions[0].std_error == pytest.approx(2 * np.sqrt(99 / 10_000))
+
+
 @pytest.mark.parametrize("wrong", [-1, 3, 0.5, np.nan, np.inf])
 def test_outcomes_must_be_levels(wrong):
     check_outcomes(np.array([[2, -0.7]]), [3, None])

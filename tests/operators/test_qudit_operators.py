@@ -3,7 +3,7 @@ import pytest
 
 from quadmeter.errors import InputError, LimitError
 from quadmeter.limits import Limits
-from quadmeter.operators.gell_mann import basis_matrix, eigenvalues, home_basis, operator_matrix
+from quadmeter.operators.gell_mann import band_basis, basis_matrix, eigenvalues, home_basis, operator_matrix
 from quadmeter.operators.matrices import Matrix
 from quadmeter.operators.observable import format_terms, read_observables
 from quadmeter_client import x
@@ -20,8 +20,8 @@ def read(source, dims, hbar=2.0):
 def test_each_home_basis_diagonalises_its_matrices(d):
     for i, expected in enumerate(gell_mann(d)[1:], 1):
         assert operator_matrix(d, i) == pytest.approx(expected)
-        for shared in (False, True):
-            basis = basis_matrix(d, home_basis(d, i, shared=shared))
+        for code in (home_basis(d, i, shared=False), home_basis(d, i, shared=True), band_basis(d, i)):
+            basis = basis_matrix(d, code)
             assert basis.conj().T @ expected @ basis == pytest.approx(np.diag(eigenvalues(d, i)))
     own, shared = ({home_basis(d, i, shared=shared) for i in range(1, d * d)} for shared in (False, True))
     assert (len(own), len(shared)) == (d * d - 1, 2 * (d + d % 2) - 1)

@@ -27,7 +27,7 @@ class Marginals:
         means, variances = np.zeros((2, state.modes, 3))
         angles = (0.0, np.pi / 2, np.pi / 4)
         if len(modes):
-            strings = Strings.of([[(mode, angle, 1)] for mode in modes for angle in angles])
+            strings = Strings.of([[(mode, angle, 1)] for mode in modes.tolist() for angle in angles])
             moments = state.moments(strings, replace(blur, corrected=False))
             means[modes], variances[modes] = moments.means.reshape(-1, 3), string_variances(moments).reshape(-1, 3)
         return cls(means[:, :2], variances)

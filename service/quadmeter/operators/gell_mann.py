@@ -5,7 +5,8 @@ GD(l) is l² + 2l. So X, Y and Z are 1, 2 and 3. Id 0 is the identity.
 
 On a qudit, a setting's entry is a basis code and an outcome is a level. Code 0 is the computational basis, a code
 below d² is the eigenbasis of the operator with that id, and d² + 2r (GS) or d² + 2r + 1 (GA) turns all the disjoint
-pairs of levels in round r of a round-robin tournament. Of a turned pair j < k, outcome j has eigenvalue +1.
+pairs of levels in round r of a round-robin tournament. Codes from 2d² turn half of the pairs that lie a given
+distance apart. Of a turned pair j < k, outcome j has eigenvalue +1.
 """
 
 from functools import lru_cache
@@ -75,17 +76,27 @@ def home_basis(d: int, operator_id: int, *, shared: bool) -> int:
     return d * d + 2 * ((2 * j if k == rounds else j + k) % rounds) + (kind == "GA")
 
 
+def band_basis(d: int, operator_id: int) -> int:
+    """The code of a basis that an operator shares with those on levels as far apart as its own."""
+    kind, j, k = describe(operator_id)
+    return 0 if kind == "GD" else 2 * d * d + 4 * (k - j) + 2 * (j // (k - j) % 2) + (kind == "GA")
+
+
 @lru_cache(maxsize=4096)
 def turned_pairs(d: int, code: int) -> tuple[str, tuple[tuple[int, int], ...]]:
     """A basis as `GS` or `GA` and the pairs of levels that it mixes. The computational one is `GD` and has none."""
     if code < d * d:
         kind, j, k = describe(code)
         return kind, (() if kind == "GD" else ((j, k),))
-    turn, antisymmetric = divmod(code - d * d, 2)
+    turn, antisymmetric = divmod(code - d * d * (1 if code < 2 * d * d else 2), 2)
+    kind = "GA" if antisymmetric else "GS"
+    if code >= 2 * d * d:
+        gap, half = divmod(turn, 2)
+        return kind, tuple((j, j + gap) for j in range(d - gap) if j // gap % 2 == half)
     rounds = d - 1 + d % 2
     # The level that would meet itself sits the round out or, for an even d, meets the last level.
     pairs = [(j, rounds if (k := (turn - j) % rounds) == j else k) for j in range(rounds)]
-    return "GA" if antisymmetric else "GS", tuple((j, k) for j, k in pairs if j < k < d)
+    return kind, tuple((j, k) for j, k in pairs if j < k < d)
 
 
 def basis_name(d: int, code: int) -> str:

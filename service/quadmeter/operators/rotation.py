@@ -4,7 +4,7 @@
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
 from itertools import combinations
 from math import comb, pi
@@ -14,7 +14,7 @@ import numpy as np
 
 from quadmeter.arrays import Floats, Ints
 from quadmeter.errors import LimitError
-from quadmeter.operators.gell_mann import home_basis
+from quadmeter.operators.bases import Bases, choose_bases
 from quadmeter.operators.observable import Observable
 from quadmeter.operators.polynomial import Factor, Monomial
 from quadmeter.operators.strings import Reading, Strings, Terms
@@ -26,15 +26,14 @@ _Piece = TypeVar("_Piece")
 def weyl_terms(observables: Sequence[Observable], modes: Ints, shared: bool = True) -> Terms:
     """The terms as they stand, x and p of a mode side by side: right for moments, not for measuring."""
     place = {int(mode): index for index, mode in enumerate(modes)}
-    sums = [{weyl_string(m, place, o.dims, shared): c for m, c in o.terms.items()} for o in observables]
+    bases = choose_bases(observables, shared)
+    sums = [{weyl_string(m, place, bases): c for m, c in o.terms.items()} for o in observables]
     return _terms(observables, modes, sums)
 
 
-def weyl_string(
-    monomial: Monomial, place: dict[int, int], dims: Mapping[int, int] | None = None, shared: bool = True
-) -> tuple[Reading, ...]:
+def weyl_string(monomial: Monomial, place: dict[int, int], bases: Bases | None = None) -> tuple[Reading, ...]:
     return tuple(
-        (place[m], home_basis(dims[m], -k, shared=shared), -k) if dims and k < 0 else (place[m], angle, k)
+        (place[m], bases[m, -k], -k) if bases and k < 0 else (place[m], angle, k)
         for m, a, b in monomial
         for angle, k in ((0.0, a), (pi / 2, b))
         if k
@@ -55,7 +54,7 @@ def measurable_terms(observables: Sequence[Observable], modes: Ints, shared: boo
     """
     if all(observable.mixed_term is None for observable in observables):
         return weyl_terms(observables, modes, shared)
-    dims = {mode: d for observable in observables for mode, d in observable.dims.items()}
+    bases = choose_bases(observables, shared)
     place = {int(mode): index for index, mode in enumerate(modes)}
     grids: dict[int, int] = defaultdict(lambda: 2)
     for mode, a, b in {factor for o in observables for monomial in o.terms for factor in monomial}:
@@ -65,7 +64,7 @@ def measurable_terms(observables: Sequence[Observable], modes: Ints, shared: boo
     def readings(factor: Factor) -> list[tuple[Reading, float]]:
         mode, a, b = factor
         if a < 0:
-            return [(weyl_string((factor,), place, dims, shared)[0], 1.0)]
+            return [((place[mode], bases[mode, -a], -a), 1.0)]
         return [((place[mode], angle, a + b), weight) for angle, weight in _on_grid(a, b, grids[mode])]
 
     return _terms(observables, modes, [_substitute(observable, readings) for observable in observables])

@@ -11,17 +11,20 @@ from quadmeter.planning.plan import check_setting_count, most_settings
 _MAX_COMPARISONS = 400_000_000
 
 
-def overlapping_groups(terms: Terms, importance: Floats) -> Floats:
+def overlapping_groups(terms: Terms, importance: Floats, uncovered_first: bool = False) -> Floats:
     """Settings that cover every term with an importance above 0, each as many more terms as it can.
 
     The most important term that is not yet covered starts a group. Every other term joins if it fits:
-    first the less important ones, in order, and then the more important ones.
+    first the less important ones, in order, and then the more important ones. With `uncovered_first`, terms
+    that an earlier group covers wait for all the others, which takes fewer groups.
     """
     order = np.argsort(-importance, kind="stable")
     strings = terms.strings.take(order)
     affordable = _MAX_COMPARISONS // max(len(terms), 1)
     most = min(affordable, most_settings(terms))
-    settings = _groups(strings.modes, strings.angles, importance[order] > 0, terms.mode_count, most + 1)
+    settings = _groups(
+        strings.modes, strings.angles, importance[order] > 0, terms.mode_count, most + 1, uncovered_first
+    )
     check_setting_count(len(settings), terms)
     if len(settings) > affordable:
         raise LimitError(f"{len(terms):,} terms in over {affordable:,} groups is past the limit", "observables")
@@ -68,7 +71,7 @@ def _coverage(modes: Ints, angles: Floats, settings: Floats) -> tuple[Ints, Ints
 
 
 @kernel
-def _groups(modes: Ints, angles: Floats, wanted: Bools, mode_count: int, most: int) -> Floats:
+def _groups(modes: Ints, angles: Floats, wanted: Bools, mode_count: int, most: int, uncovered_first: bool) -> Floats:
     count = len(modes)
     settings = np.empty((min(count, most), mode_count))
     found = 0
@@ -77,8 +80,11 @@ def _groups(modes: Ints, angles: Floats, wanted: Bools, mode_count: int, most: i
             continue
         setting = settings[found]
         setting[:] = np.nan  # still free
-        for step in range(count):
-            j = seed + step - count * (seed + step >= count)
+        for step in range(-count * uncovered_first, count):
+            j = seed + step + count * (step < 0)
+            j -= count * (j >= count)
+            if step < 0 and not wanted[j]:
+                continue
             fits = True
             for f in range(modes.shape[1]):
                 angle = setting[modes[j, f]]

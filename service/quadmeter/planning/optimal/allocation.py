@@ -91,7 +91,8 @@ class Allocator:
             return split.settings[:0]
         # Long strings fit in fewest places, so they go first.
         lengths = (split.terms.strings.modes >= 0).sum(axis=1)
-        groups = overlapping_groups(split.terms, np.where(left, lengths + self._importance, -1 / self._importance))
+        importance = np.where(left, lengths + self._importance, -1 / self._importance)
+        groups = overlapping_groups(split.terms, importance, uncovered_first=bool(split.terms.dims))
         pool = split.at(np.vstack([split.settings, groups]))
         chosen = greedy_cover(pool.cover, left.astype(np.float64), len(groups) + 1)
         return pool.settings[chosen] if len(chosen) <= len(groups) else groups

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
+from math import log10
 
 import numpy as np
 
@@ -43,6 +44,7 @@ class Optimal:
         prior = moments(terms.strings)
         self._prior, self._mixed = prior, mixed_variances(terms, moments) if terms.dims else None
         self._allocator = Allocator(*_settings(terms, self._hedged(_USUAL_SHOTS), worst), prior.means, worst)
+        self._allocators = lru_cache(maxsize=4)(self._allocator_for)
         self._plan = lru_cache(maxsize=4)(self._best_plan)
 
     @property
@@ -53,7 +55,7 @@ class Optimal:
         return self._plan(shots)
 
     def _best_plan(self, shots: int) -> Plan:
-        allocator = self._allocator_for(shots)
+        allocator = self._allocators(round(10 ** (round(2 * log10(shots)) / 2)))
         plan = allocator.plan(shots)
         if self._mixed is not None and (plan.counts == 1).sum() > _CROWDED * shots:
             with suppress(LimitError):
@@ -94,7 +96,7 @@ def _mean_square_error(plan: Plan, prior: Moments) -> Floats:
 def _settings(terms: Terms, prior: Moments, worst: bool) -> tuple[Correlated | Proportional, Floats]:
     spreads = standard_deviations(prior)
     sizes = np.maximum(np.abs(terms.coefficients) * spreads, 1e-150)
-    groups = overlapping_groups(terms, sizes / terms.total(sizes)[terms.owners])
+    groups = overlapping_groups(terms, sizes / terms.total(sizes)[terms.owners], uncovered_first=bool(terms.dims))
     even = np.ones(len(groups))
     if len(terms) <= _MAX_DENSE_TERMS:
         with suppress(LimitError, np.linalg.LinAlgError):
