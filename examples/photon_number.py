@@ -1,8 +1,10 @@
 """Start a service, and ask it for the photon number in one arm of a two-mode squeezed vacuum."""
 
 import math
+import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -13,9 +15,13 @@ SQUEEZING = 1.0
 
 @contextmanager
 def local_service() -> Iterator[str]:
-    """Run `quadmeter serve` on a free loopback port, and give its URL."""
+    """Run `quadmeter serve` on a free loopback port and a database of its own, and give its URL."""
     command = [sys.executable, "-m", "quadmeter", "serve", "--host", "127.0.0.1", "--port", "0"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    quiet = os.environ | {"QUADMETER_LOG_LEVEL": "warning", "QUADMETER_DATABASE_URL": ""}
+    with (
+        tempfile.TemporaryDirectory() as data,
+        subprocess.Popen([*command, "--data-dir", data], stdout=subprocess.PIPE, text=True, env=quiet) as process,
+    ):
         try:
             announcement = next(process.stdout or iter([]), "")
             if not announcement:

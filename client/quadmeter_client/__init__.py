@@ -26,9 +26,13 @@ from quadmeter_client._errors import (
 )
 from quadmeter_client._jobs import AsyncJobHandle, JobHandle
 from quadmeter_client._observable import Observable, a, ad, n, p, x
+from quadmeter_client._qudits import GA, GD, GS, X, Y, Z, read_force_constants
 from quadmeter_client.models import Cutoff, Estimate, Noise, Plan, Result
 
 __all__ = [
+    "GA",
+    "GD",
+    "GS",
     "AsyncClient",
     "AsyncJobHandle",
     "AuthenticationError",
@@ -49,11 +53,15 @@ __all__ = [
     "Result",
     "ServiceError",
     "UnreachableError",
+    "X",
+    "Y",
+    "Z",
     "a",
     "ad",
     "models",
     "n",
     "p",
+    "read_force_constants",
     "states",
     "x",
 ]

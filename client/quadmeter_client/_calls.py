@@ -11,9 +11,7 @@ from pydantic import TypeAdapter
 
 from quadmeter_client._errors import InvalidRequestError
 from quadmeter_client._request import Observables, Options, StateLike, request_body
-from quadmeter_client._validation import validating
 from quadmeter_client.models import Backend, Health, Job, JobPage, Plan, Result, RoundPlan
-from quadmeter_client.models._job import JobOptions
 
 Answer = TypeVar("Answer")
 
@@ -59,9 +57,7 @@ def submit(
 ) -> Call[Job]:
     if key is not None and not re.fullmatch(r"[!-~]([ -~]{0,253}[!-~])?", key):
         raise InvalidRequestError("The key should be 1 to 255 printable ASCII characters.", "idempotency_key")
-    with validating():
-        extra = JobOptions(label=label, keep_samples=keep_samples).model_dump_json().encode()
-    body = request_body(observables, state, options).removesuffix(b"}") + b"," + extra.removeprefix(b"{")
+    body = request_body(observables, state, options, label=label, keep_samples=keep_samples)
     return Call("POST", "/v1/jobs", Job.model_validate_json, body, headers={"Idempotency-Key": key or uuid.uuid4().hex})
 
 

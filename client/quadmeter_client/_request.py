@@ -1,22 +1,26 @@
 """From the arguments of a call to the body of a request."""
 
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any, Literal, TypeAlias, TypedDict
+
+from numpy.typing import NDArray
 
 from quadmeter_client._errors import InvalidRequestError
 from quadmeter_client._observable import Observable
 from quadmeter_client._program import Program, program_hbar, to_circuit
 from quadmeter_client._validation import validating
-from quadmeter_client.models import Cutoff, Noise, Request, State
+from quadmeter_client.models import Cutoff, MatrixObservable, Noise, Request, State
 from quadmeter_client.models._request import Angles, Strategy
 
-Observables: TypeAlias = str | Observable | Iterable[str | Observable] | Mapping[str, str | Observable]
+_One: TypeAlias = str | Observable | MatrixObservable | NDArray[Any]
+Observables: TypeAlias = _One | Iterable[_One] | Mapping[str, _One]
 StateLike: TypeAlias = State | Program | Mapping[str, Any]
 
 
 class Options(TypedDict, total=False):
     """The optional fields of `models.Request`, which describes each."""
 
+    dims: Sequence[int | None] | None
     backend: str | None
     shots: float | None
     precision: float | None
@@ -30,9 +34,9 @@ class Options(TypedDict, total=False):
     seed: int | None
 
 
-def request_body(observables: Observables, state: StateLike | None, options: Options) -> bytes:
+def request_body(observables: Observables, state: StateLike | None, options: Options, **more: Any) -> bytes:
     """JSON with only the fields given, so that the service's defaults hold for the others."""
-    fields: dict[str, Any] = {"observables": _texts(observables), "state": state, **options}
+    fields: dict[str, Any] = {"observables": _texts(observables), "state": state, **options, **more}
     if isinstance(state, Program):
         fields.setdefault("hbar", program_hbar())
     hbar = fields.get("hbar", Request.model_fields["hbar"].default)

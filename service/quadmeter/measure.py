@@ -29,26 +29,32 @@ threadpool_limits(1, "blas")
 
 
 def measure(experiment: Experiment, sampler: Sampler, threads: int | None = None) -> Report:
+    return report(experiment, measure_rounds(experiment, sampler, threads))
+
+
+def measure_rounds(experiment: Experiment, sampler: Sampler, threads: int | None = None) -> list[Round]:
     rounds: list[Round] = []
     while (stage := next_stage(experiment, rounds)) is not None:
         measure_one = partial(measure_block, experiment, sampler, stage)
         if stage.plan.block_count == 1:
             tally = measure_one(0)
         else:
-            with ThreadPoolExecutor(threads or _cores()) as pool:
+            with ThreadPoolExecutor(threads or cores()) as pool:
                 tally = reduce(add, pool.map(measure_one, range(stage.plan.block_count)))
         rounds.append(stage.measured(tally))
-    return report(experiment, rounds)
+    return rounds
 
 
 def measure_block(experiment: Experiment, sampler: Sampler, stage: Stage, block: int) -> Tally:
     """One block, a chunk at a time, so that memory does not grow with the shots."""
     plan, rng = stage.plan, experiment.rng(stage.index, block)
     chunk = max(_CHUNK_VALUES // max(plan.terms.mode_count, len(plan.terms.constants), 4), 512)
+    if plan.block_shots:  # a slow source gets its block whole, so that it can interleave the settings
+        chunk = max(chunk, plan.block_shots + len(plan.counts))
     shots = ((runs, sampler.sample(runs.settings, runs.counts, rng)) for runs in plan.runs(block, chunk, rng))
     keep = excerpt_quota(plan.block_counts(0), plan.terms.mode_count) if block == 0 else None
     return tally_shots(plan, stage.detector, shots, keep)
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,4 +1,4 @@
-"""From the bytes of a request, sent or saved in a file, to a `JobRequest`."""
+"""From the bytes of a request, sent or saved in a file, to a `Request`."""
 
 import json
 from collections import Counter
@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from quadmeter.errors import InputError, LimitError
 from quadmeter.limits import Limits
 from quadmeter_client._validation import describe
-from quadmeter_client.models import JobRequest
+from quadmeter_client.models import Request
 
 
 class MalformedError(InputError):
@@ -20,7 +20,7 @@ class TooLargeError(LimitError):
     """A document that is too large to be read at all."""
 
 
-def read_request(content: bytes, limits: Limits | None) -> JobRequest:
+def read_request(content: bytes, limits: Limits | None) -> Request:
     """Decode and validate. `limits` is None where another service will apply its own."""
     if limits:
         require_size(len(content), limits)
@@ -29,7 +29,7 @@ def read_request(content: bytes, limits: Limits | None) -> JobRequest:
     if limits and isinstance(document, dict):
         _require_short_lists(document, limits)
     try:
-        return JobRequest.model_validate(document)
+        return Request.model_validate(document)
     except ValidationError as error:
         raise InputError(*describe(error)) from None
 

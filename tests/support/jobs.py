@@ -14,7 +14,7 @@ from quadmeter_client import models, states
 
 
 def request(observables="n0 n1 + x0", **fields):
-    return models.JobRequest(observables=observables, **{"state": states.tmsv(0.5), "seed": 1} | fields)
+    return models.Request(observables=observables, **{"state": states.tmsv(0.5), "seed": 1} | fields)
 
 
 def undisturbed(request):

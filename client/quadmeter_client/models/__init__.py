@@ -1,19 +1,31 @@
 """The bodies of requests and responses. The service imports these same classes."""
 
+from quadmeter_client.models._analysis import Analysis, Record
 from quadmeter_client.models._detector import Cutoff, Noise
-from quadmeter_client.models._job import Job, JobFailure, JobPage, JobRequest
+from quadmeter_client.models._job import Job, JobFailure, JobPage
 from quadmeter_client.models._plan import Plan, Prediction, RoundPlan
-from quadmeter_client.models._request import Request
+from quadmeter_client.models._request import MatrixObservable, Request
 from quadmeter_client.models._result import CutoffReport, Estimate, Result, ResultWarning, Setting
 from quadmeter_client.models._service import Backend, Health, Problem
-from quadmeter_client.models._state import BlackbirdState, CircuitState, Gate, GaussianState, State
+from quadmeter_client.models._state import (
+    BlackbirdState,
+    CircuitState,
+    DensityState,
+    Gate,
+    GaussianState,
+    KetState,
+    SparseKetState,
+    State,
+)
 
 __all__ = [
+    "Analysis",
     "Backend",
     "BlackbirdState",
     "CircuitState",
     "Cutoff",
     "CutoffReport",
+    "DensityState",
     "Estimate",
     "Gate",
     "GaussianState",
@@ -21,15 +33,18 @@ __all__ = [
     "Job",
     "JobFailure",
     "JobPage",
-    "JobRequest",
+    "KetState",
+    "MatrixObservable",
     "Noise",
     "Plan",
     "Prediction",
     "Problem",
+    "Record",
     "Request",
     "Result",
     "ResultWarning",
     "RoundPlan",
     "Setting",
+    "SparseKetState",
     "State",
 ]

@@ -1,30 +1,14 @@
 """Jobs: what is asked of one, and its record."""
 
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import Field, Strict
+from pydantic import Field
 
-from quadmeter_client.models._base import Flag, RequestModel, ResponseModel
-from quadmeter_client.models._request import Request
+from quadmeter_client.models._base import ResponseModel
 from quadmeter_client.models._result import Result
 
 JobStatus = Literal["queued", "running", "completed", "failed", "cancelled"]
-LABEL_PATTERN = r"^[^\x00-\x1f]*$"
-Label = Annotated[str, Strict(), Field(min_length=1, max_length=200, pattern=LABEL_PATTERN)]
-
-
-class JobOptions(RequestModel):
-    """The fields of a request that only a job acts on."""
-
-    label: Label | None = None
-    """One line of your own, by which to find the job again."""
-    keep_samples: Flag = False
-    """Whether a job stores its raw shots. On a device it always does."""
-
-
-class JobRequest(JobOptions, Request):
-    """What to measure, on what, and how."""
 
 
 class JobFailure(ResponseModel):

@@ -12,6 +12,7 @@ from quadmeter_client.models._base import (
     Expected,
     Finite,
     FirstError,
+    Flag,
     Index,
     Positive,
     RequestModel,
@@ -65,6 +66,8 @@ def _wrap_matrices(value: Any) -> Any:
 
 
 _Source = Text | MatrixObservable
+LABEL_PATTERN = r"^[^\x00-\x1f]*$"
+Label = Annotated[str, Strict(), Field(min_length=1, max_length=200, pattern=LABEL_PATTERN)]
 
 
 class Request(RequestModel):
@@ -106,6 +109,10 @@ class Request(RequestModel):
     """The share of intervals that hold the true value."""
     seed: Annotated[Annotated[int, Strict(), Field(ge=0, lt=2**64)] | None, AsWhole] = None
     """Reproduces a result. If left out, one below 2^53 is drawn and returned."""
+    label: Label | None = None
+    """For a job: one line of your own, by which to find it again."""
+    keep_samples: Flag = False
+    """For a job: whether it stores its raw shots. On a device it always does."""
 
     @property
     def named_observables(self) -> dict[str, str | MatrixObservable]:

@@ -13,7 +13,7 @@ from quadmeter.jobs.desk import Desk
 from quadmeter.limits import Limits
 from quadmeter.reading import read_request, require_size
 from quadmeter.storage.errors import BusyError
-from quadmeter_client.models import JobRequest
+from quadmeter_client.models import Request
 
 _Answer = TypeVar("_Answer")
 
@@ -52,7 +52,7 @@ def limits_of(http: fastapi.Request) -> Limits:
 
 
 async def answer(
-    http: fastapi.Request, work: Callable[[JobRequest, Limits], BaseModel], status: int = 200
+    http: fastapi.Request, work: Callable[[Request, Limits], BaseModel], status: int = 200
 ) -> fastapi.Response:
     """Parse, work and serialise in one thread: any of the three can take seconds."""
     limits, gate = limits_of(http), http.app.state.blocking

@@ -15,7 +15,8 @@ from quadmeter.jobs.downloads import Download
 from quadmeter.reading import read_request
 from quadmeter.storage.errors import NotFoundError, UnavailableError
 from quadmeter_client.models import Job, JobPage, RoundPlan
-from quadmeter_client.models._job import LABEL_PATTERN, JobStatus
+from quadmeter_client.models._job import JobStatus
+from quadmeter_client.models._request import LABEL_PATTERN
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=problems(404, 422, 503))
 

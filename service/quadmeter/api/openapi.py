@@ -8,7 +8,7 @@ from pydantic.json_schema import models_json_schema
 
 from quadmeter.api.access import needs_key
 from quadmeter.api.problems import MEDIA_TYPE
-from quadmeter_client.models import JobRequest, Problem
+from quadmeter_client.models import Problem, Request
 
 _REFERENCE = "#/components/schemas/{model}"
 _TMSV = {"kind": "circuit", "modes": 2, "gates": [{"op": "S2gate", "params": [1.0], "modes": [0, 1]}]}
@@ -70,7 +70,7 @@ TAKES_A_REQUEST = {
         "required": True,
         "content": {
             "application/json": {
-                "schema": {"$ref": _REFERENCE.format(model="JobRequest")},
+                "schema": {"$ref": _REFERENCE.format(model="Request")},
                 "examples": _EXAMPLES,
             }
         },
@@ -84,7 +84,7 @@ def install(app: FastAPI) -> None:
 
     @cache
     def document() -> dict[str, Any]:
-        _, schemas = models_json_schema([(JobRequest, "validation"), (Problem, "validation")], ref_template=_REFERENCE)
+        _, schemas = models_json_schema([(Request, "validation"), (Problem, "validation")], ref_template=_REFERENCE)
         whole = inferred()
         whole["components"]["schemas"].update(schemas["$defs"])
         whole["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}

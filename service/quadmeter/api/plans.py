@@ -10,7 +10,8 @@ from quadmeter.api.openapi import TAKES_A_REQUEST, problems, streams
 from quadmeter.contract import service
 from quadmeter.limits import Limits
 from quadmeter.storage import plans
-from quadmeter_client.models import JobRequest, Plan
+from quadmeter_client import models
+from quadmeter_client.models import Plan
 
 router = APIRouter(prefix="/v1/plans", tags=["plans"], responses=problems(404, 422, 503))
 
@@ -19,7 +20,7 @@ router = APIRouter(prefix="/v1/plans", tags=["plans"], responses=problems(404, 4
 async def create_plan(http: Request) -> Response:
     """Choose the settings, predict the errors, and store the plan. Nothing is measured."""
 
-    def create(request: JobRequest, limits: Limits) -> Plan:
+    def create(request: models.Request, limits: Limits) -> Plan:
         plan, stage = service.plan_with_stage(request, limits)
         with desk_of(http).database.write() as connection:
             plans.add(connection, plans.StoredPlan(request, limits, stage, plan))

@@ -47,8 +47,7 @@ def _estimate_here(content: bytes) -> "Result":
 
 def _estimate_at(url: str, content: bytes) -> "Result":
     from quadmeter_client import Client
-    from quadmeter_client.models._job import JobOptions
 
-    fields = {name: value for name, value in arguments(content).items() if name not in JobOptions.model_fields}
+    fields = {name: value for name, value in arguments(content).items() if name not in ("label", "keep_samples")}
     with Client(url, timeout=None) as client:
         return client.estimate(**fields)

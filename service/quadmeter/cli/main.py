@@ -6,6 +6,7 @@ import typer
 
 from quadmeter import __version__
 from quadmeter.cli import jobs
+from quadmeter.cli.emulate import emulate
 from quadmeter.cli.estimate import estimate
 from quadmeter.cli.serve import handover, serve, worker
 
@@ -14,6 +15,7 @@ app.command()(estimate)
 app.command()(serve)
 app.command()(worker)
 app.command()(handover)
+app.command()(emulate)
 app.add_typer(jobs.app, name="jobs")
 
 

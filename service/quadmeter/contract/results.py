@@ -37,7 +37,7 @@ def wire_result(setup: Setup, report: Report) -> models.Result:
         estimates=estimates,
         shots=report.shots,
         setting_count=usage.count,
-        settings=_settings(setup, usage.settings[:_LISTED_SETTINGS], usage.shots[:_LISTED_SETTINGS]),
+        settings=wire_settings(setup, usage.settings[:_LISTED_SETTINGS], usage.shots[:_LISTED_SETTINGS]),
         cutoff=models.CutoffReport(bound=_bound(setup, report.bound), outside=report.outside),
         backend=setup.backend,
         strategy=experiment.goal.strategy,
@@ -55,7 +55,7 @@ def wire_plan(setup: Setup, forecast: Forecast, identifier: str) -> models.Plan:
         id=identifier,
         shots=plan.shots,
         setting_count=usage.count,
-        settings=_settings(setup, usage.settings, usage.shots),
+        settings=wire_settings(setup, usage.settings, usage.shots),
         predictions=[models.Prediction(name=o.name, std_error=e, variance_bound=b) for o, e, b in predictions],
         bound=_bound(setup, forecast.bound),
         strategy=experiment.goal.strategy,
@@ -65,7 +65,7 @@ def wire_plan(setup: Setup, forecast: Forecast, identifier: str) -> models.Plan:
     )
 
 
-def _settings(setup: Setup, settings: Floats, shots: Ints) -> list[models.Setting]:
+def wire_settings(setup: Setup, settings: Floats, shots: Ints) -> list[models.Setting]:
     """With an entry for every mode of the state: x or the computational basis on those that no observable uses."""
     angles = np.zeros((len(settings), setup.mode_count))
     angles[:, setup.experiment.goal.modes] = settings

@@ -1,7 +1,7 @@
 """A job's round in its form on the wire."""
 
 from quadmeter.contract.requests import Setup
-from quadmeter.contract.results import _settings
+from quadmeter.contract.results import wire_settings
 from quadmeter.estimation.rounds import Stage
 from quadmeter.estimation.usage import Usage
 from quadmeter.planning.shadow import ShadowPlan
@@ -21,5 +21,5 @@ def wire_round(setup: Setup, stage: Stage) -> models.RoundPlan:
     settings = []
     if listable(setup, stage):
         usage = Usage.of(stage.plan.settings, stage.plan.counts)
-        settings = _settings(setup, usage.settings, usage.shots)
+        settings = wire_settings(setup, usage.settings, usage.shots)
     return models.RoundPlan(shots=stage.plan.shots, weight=stage.weight, settings=settings)

@@ -36,7 +36,7 @@ def job_setup(request: models.Request, limits: Limits) -> Setup:
     return set_up(request, limits, limits.job_shots, measuring=True)
 
 
-def admit_job(request: models.JobRequest, limits: Limits, most_work: float, kept_outcomes: int) -> Setup:
+def admit_job(request: models.Request, limits: Limits, most_work: float, kept_outcomes: int) -> Setup:
     """Refuse what cannot run as a job. The request of the answer says whether the samples are kept."""
     setup = _within_work(job_setup(request, limits), most_work)
     if request.keep_samples or device_of(setup) is not None:

@@ -26,7 +26,7 @@ class Desk:
         self.database.migrate()
         self.queue.migrate()
 
-    def submit(self, request: models.JobRequest, key: str | None = None) -> models.Job:
+    def submit(self, request: models.Request, key: str | None = None) -> models.Job:
         """The job and its first task are stored together, or not at all."""
         settings, digest = self.settings, provenance.digest(request)
         with self.database.read() as connection:

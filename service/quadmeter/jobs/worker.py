@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from quadmeter.errors import InputError
 from quadmeter.jobs.desk import Desk
 from quadmeter.jobs.runner import Runner
-from quadmeter.measure import _cores
+from quadmeter.measure import cores
 from quadmeter.storage.errors import UnavailableError
 
 _log = logging.getLogger(__name__)
@@ -24,7 +24,7 @@ _SWEEP_SECONDS = 10.0
 def working(desk: Desk, devices: Sequence[str] = ()) -> Iterator[str]:
     """Run jobs in the background: all simulated ones, and those of these devices. Gives the worker's name."""
     settings = desk.settings
-    runner = Runner(desk.database, desk.queue, settings.threads or _cores(), settings.job_spread)
+    runner = Runner(desk.database, desk.queue, settings.threads or cores(), settings.job_spread)
 
     def sweep(name: str) -> None:
         while not runner.stopping.wait(_SWEEP_SECONDS):

@@ -1,14 +1,12 @@
 """From what is to be measured to a design, by the name of a strategy. Designs are kept for reuse."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from quadmeter.arrays import Ints
-from quadmeter.errors import LimitError
 from quadmeter.operators.observable import Observable
 from quadmeter.operators.rotation import dims_of, measurable_terms
 from quadmeter.operators.strings import Strings, Terms
@@ -86,8 +84,6 @@ def _prior_free(goal: Goal) -> Design:
 
 @lru_cache(maxsize=8)
 def _optimal(goal: Goal, prior: Prior) -> Design:
-    terms, free = measurable_terms(goal.observables, goal.modes), None
-    if goal.free_angles and not goal.dims:
-        with suppress(LimitError, np.linalg.LinAlgError):
-            free = optimise_angles(goal.observables, goal.modes, prior.moments, goal.worst)
-    return Optimal(terms, prior.moments, goal.worst, free)
+    search = partial(optimise_angles, goal.observables, goal.modes, prior.moments, goal.worst)
+    free = search if goal.free_angles and not goal.dims else None
+    return Optimal(measurable_terms(goal.observables, goal.modes), prior.moments, goal.worst, free)

@@ -23,7 +23,6 @@ _SUMMARY = [column for column in jobs.c if column.name != "result"]
 
 def add(connection: sa.Connection, setup: Setup, limits: Limits, key: str | None, digest: str) -> Any:
     experiment, asked = setup.experiment, setup.request
-    assert isinstance(asked, models.JobRequest)
     values = {
         "id": uuid.uuid4().hex,
         "idempotency_key": key,

@@ -8,7 +8,7 @@ from typing import Any
 
 from quadmeter import __version__
 from quadmeter.limits import Limits
-from quadmeter_client.models import JobRequest, Request
+from quadmeter_client.models import Request
 
 _LIBRARIES = ("numpy", "scipy", "numba", "strawberryfields", "thewalrus")
 
@@ -31,10 +31,10 @@ def digest(request: Request) -> str:
     return hashlib.sha256(request.model_dump_json(exclude_defaults=True).encode()).hexdigest()
 
 
-def restored(request: str, limits: dict[str, Any]) -> tuple[JobRequest, Limits]:
+def restored(request: str, limits: dict[str, Any]) -> tuple[Request, Limits]:
     """A stored request, and the limits that admitted it: lowering them later strands nothing."""
     known = {field.name: limits[field.name] for field in fields(Limits) if field.name in limits}
-    return JobRequest.model_validate_json(request), Limits(**known)
+    return Request.model_validate_json(request), Limits(**known)
 
 
 @cache

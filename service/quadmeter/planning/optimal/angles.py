@@ -48,11 +48,11 @@ def optimise_angles(
     modes: Ints,
     moments: Callable[[Strings], Moments],
     worst: bool,
-    start: tuple[Floats, Floats] | None = None,
+    settings: Floats,
+    shares: Floats,
 ) -> FreeAngles | None:
-    """Search from `start`, settings with their shares. None where the span is too large."""
+    """Search from the given settings and their shares. None where the span is too large."""
     sizes = [pattern_size(shape) for shape in patterns_of(observables)]
-    settings, shares = start or (np.zeros((1, len(modes))), np.ones(1))
     count = 2 * max(sizes) + (min(2 * len(modes), _PLAIN_SETTINGS) if len(sizes) > 4 else 0)
     count = max(count, min(len(settings), 2 * count))
     steps = min(int(_WORK / (count * (sum(sizes) ** 2 + 200 * sum(size**2 for size in sizes)))), _STEPS[1])

@@ -35,15 +35,21 @@ _DOUBT_RANGE = (1e-7, 0.05)
 _REBALANCE_WORK = 2e8
 _CROWDED = 0.2  # the share of the shots that are alone at their setting
 
+FreeSearch = Callable[[Floats, Floats], FreeAngles | None]
+"""Looks for free angles, starting from settings and their shares."""
+
 
 class Optimal:
     """Settings on the terms' own angles and, where they were asked for and do better, on free ones."""
 
-    def __init__(self, terms: Terms, moments: Callable[[Strings], Moments], worst: bool, free: FreeAngles | None):
-        self._moments, self._worst, self._free = moments, worst, free
+    def __init__(self, terms: Terms, moments: Callable[[Strings], Moments], worst: bool, free: FreeSearch | None):
+        self._moments, self._worst, self._free = moments, worst, None
         prior = moments(terms.strings)
         self._prior, self._mixed = prior, mixed_variances(terms, moments) if terms.dims else None
         self._allocator = Allocator(*_settings(terms, self._hedged(_USUAL_SHOTS), worst), prior.means, worst)
+        if free is not None:
+            with suppress(LimitError, np.linalg.LinAlgError):
+                self._free = free(self._allocator.split.settings, self._allocator.shares)
         self._allocators = lru_cache(maxsize=4)(self._allocator_for)
         self._plan = lru_cache(maxsize=4)(self._best_plan)
 
@@ -96,7 +102,7 @@ def _mean_square_error(plan: Plan, prior: Moments) -> Floats:
 def _settings(terms: Terms, prior: Moments, worst: bool) -> tuple[Correlated | Proportional, Floats]:
     spreads = standard_deviations(prior)
     sizes = np.maximum(np.abs(terms.coefficients) * spreads, 1e-150)
-    groups = overlapping_groups(terms, sizes / terms.total(sizes)[terms.owners], uncovered_first=bool(terms.dims))
+    groups = overlapping_groups(terms, sizes / terms.total(sizes)[terms.owners], uncovered_first=True)
     even = np.ones(len(groups))
     if len(terms) <= _MAX_DENSE_TERMS:
         with suppress(LimitError, np.linalg.LinAlgError):
