@@ -4,6 +4,7 @@ from collections.abc import AsyncIterator
 from typing import Self, Unpack
 
 from quadmeter_client import _calls as calls
+from quadmeter_client._applications import AsyncApplications
 from quadmeter_client._connection import Connection
 from quadmeter_client._jobs import AsyncJobHandle
 from quadmeter_client._request import Observables, Options, StateLike
@@ -12,7 +13,7 @@ from quadmeter_client.models import Backend, Health, Job, Plan, Result
 from quadmeter_client.models._job import JobStatus
 
 
-class AsyncClient:
+class AsyncClient(AsyncApplications):
     """A `Client` whose methods are awaited. `async with` or `await close()` ends it."""
 
     def __init__(

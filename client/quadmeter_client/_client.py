@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Self, Unpack
 
 from quadmeter_client import _calls as calls
+from quadmeter_client._applications import Applications
 from quadmeter_client._connection import Connection
 from quadmeter_client._jobs import JobHandle
 from quadmeter_client._request import Observables, Options, StateLike
@@ -12,7 +13,7 @@ from quadmeter_client.models import Backend, Health, Job, Plan, Result
 from quadmeter_client.models._job import JobStatus
 
 
-class Client:
+class Client(Applications):
     """A connection to a quadmeter service. Threads may share it; `with` or `close()` ends it.
 
     `api_key` defaults to the variable `QUADMETER_API_KEY`. `timeout` is the longest wait for an answer in
