@@ -72,4 +72,4 @@ def geometric_mean(values: Iterable[float]) -> float:
 
 
 def row(label: str, *cells: str) -> None:
-    print(f"{label:<52}" + "".join(f"{cell:>14}" for cell in cells), flush=True)
+    print(f"{label:<58}" + "".join(f"{cell:>14}" for cell in cells), flush=True)

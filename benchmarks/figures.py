@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from benchmarks.common import ROOT, STRATEGIES, estimate, random_strings, squeezed_state, text_of
 from quadmeter.estimation.bias import expectations
@@ -17,7 +18,7 @@ SHOTS, REPEATS = 1000, 100
 STYLES = {
     "importance": {"color": "#E69F00", "marker": "s"},
     "shadow": {"color": "#D55E00", "marker": "x"},
-    "ogm": {"color": "#0072B2", "marker": "o", "fillstyle": "none"},
+    "ogm": {"color": "#0072B2", "marker": "o", "fillstyle": "none", "markersize": 10},
     "optimal": {"color": "#009E73", "marker": "D"},
     "quantum limit": {"color": "black", "linestyle": "--"},
 }
@@ -42,7 +43,7 @@ def quantum_limit(text: str, state: models.GaussianState) -> float:
 
 
 def photon_number() -> Figure:
-    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+    figure, (left, right) = plt.subplots(1, 2, figsize=(12, 3.8), layout="constrained")
     smooth, squeezings = np.linspace(0, 2.05, 100), np.linspace(0.2, 2, 10)
     left.plot(smooth, np.sinh(smooth) ** 2, color="black", linewidth=1, label="sinh² r")
     shots = np.geomspace(100, 100_000, 7).astype(int)
@@ -52,9 +53,7 @@ def photon_number() -> Figure:
             for seed, r in enumerate(squeezings)
         ]
         values, errors = np.array([(result.value, result.std_error) for result in found]).T
-        left.errorbar(
-            squeezings + shift, values, errors, linestyle="", markersize=4, label=strategy, **STYLES[strategy]
-        )
+        left.errorbar(squeezings + shift, values, errors, linestyle="", label=strategy, **STYLES[strategy])
         right.loglog(
             shots, [error("n0", states.tmsv(1.0), strategy, n) for n in shots], label=strategy, **STYLES[strategy]
         )
@@ -65,7 +64,7 @@ def photon_number() -> Figure:
 
 
 def degree_and_modes() -> Figure:
-    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+    figure, (left, right) = plt.subplots(1, 2, figsize=(12, 3.8), layout="constrained")
     rng = np.random.default_rng(1)
     compare(left, {k: (10, k) for k in range(1, 7)}, 100, ("ogm", "optimal"), rng)
     finish(left, "degree", "root-mean-square error", "100 terms on 10 modes, 1,000 shots")
@@ -77,7 +76,7 @@ def degree_and_modes() -> Figure:
 
 
 def strategies() -> Figure:
-    figure, panels = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+    figure, panels = plt.subplots(1, 2, figsize=(12, 3.8), layout="constrained")
     rng = np.random.default_rng(2)
     for axes, degree in zip(panels, (2, 4), strict=True):
         compare(axes, {n: (n, degree) for n in (4, 8, 12, 16)}, 500, STRATEGIES, rng)
@@ -100,7 +99,11 @@ def compare(
 def finish(axes: Axes, x: str, y: str, title: str) -> None:
     handles, labels = axes.get_legend_handles_labels()
     once = dict(zip(labels, handles, strict=True))
-    axes.legend(once.values(), once.keys(), frameon=False)
+    axes.legend(once.values(), once.keys(), frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    if axes.get_yscale() == "log":
+        axes.yaxis.set(
+            major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter()
+        )
     axes.set(xlabel=x, ylabel=y, title=title)
 
 

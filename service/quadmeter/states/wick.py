@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 
 from quadmeter.arrays import Floats, Ints, kernel, unique_rows
 from quadmeter.errors import LimitError
+from quadmeter.states.permanents import against_products, quadratic_forms
 
 _MAX_PRODUCTS = 5_000_000
 
@@ -49,7 +50,7 @@ class WickMoments:
         step = max(1, 2**21 // max(len(e.products), 1))
         for first in range(0, len(rows), step):
             part = _parts(e.coefficients[rows[first : first + step]])
-            against = _against_products(*part, e.products, e.degrees, e.buckets, starts, e.cov)
+            against = against_products(*part, e.products, e.degrees, e.buckets, starts, e.cov)
             result[first : first + step] = (e.coefficients @ against.T).T
         return result
 
@@ -63,7 +64,7 @@ class WickMoments:
         row_starts[indptr] = True
         starts = np.flatnonzero(row_starts[:-1] | (np.diff(buckets, prepend=-1) != 0))
         self._afford(buckets[starts], np.diff(starts, append=len(indices)) ** 2 / 2)
-        return np.maximum(_variances(indptr, indices, data, e.products, e.degrees, e.buckets, e.cov), 0.0)
+        return np.maximum(quadratic_forms(indptr, indices, data, e.products, e.degrees, e.buckets, e.cov), 0.0)
 
     def _afford(self, buckets: Ints, permanents: Floats) -> None:
         e = self._expansion
@@ -169,91 +170,3 @@ def _expand(variables: Ints, powers: Ints, mean: Floats, cov: Floats, total: int
             values[entry] = value
             entry += 1
     return products, values
-
-
-@kernel
-def _permanent(products: NDArray[np.int32], a: int, b: int, degree: int, cov: Floats, scratch: Floats) -> float:
-    """The permanent of cov[products[a], products[b]]: written out up to 4 × 4, then built up over subsets."""
-    i, k = products[a, 0], products[b, 0]
-    if degree == 1:
-        return cov[i, k]
-    j, m = products[a, 1], products[b, 1]
-    km = cov[i, k] * cov[j, m] + cov[i, m] * cov[j, k]
-    if degree == 2:
-        return km
-    g, n = products[a, 2], products[b, 2]
-    kn = cov[i, k] * cov[j, n] + cov[i, n] * cov[j, k]
-    mn = cov[i, m] * cov[j, n] + cov[i, n] * cov[j, m]
-    kmn = km * cov[g, n] + kn * cov[g, m] + mn * cov[g, k]
-    if degree == 3:
-        return kmn
-    if degree == 4:
-        h, q = products[a, 3], products[b, 3]
-        kq = cov[i, k] * cov[j, q] + cov[i, q] * cov[j, k]
-        mq = cov[i, m] * cov[j, q] + cov[i, q] * cov[j, m]
-        nq = cov[i, n] * cov[j, q] + cov[i, q] * cov[j, n]
-        return (
-            kmn * cov[h, q]
-            + (km * cov[g, q] + kq * cov[g, m] + mq * cov[g, k]) * cov[h, n]
-            + (kn * cov[g, q] + kq * cov[g, n] + nq * cov[g, k]) * cov[h, m]
-            + (mn * cov[g, q] + mq * cov[g, n] + nq * cov[g, m]) * cov[h, k]
-        )
-    scratch[0] = 1.0
-    for subset in range(1, 1 << degree):
-        row = -1
-        for column in range(degree):
-            row += subset >> column & 1
-        total = 0.0
-        for column in range(degree):
-            if subset >> column & 1:
-                total += cov[products[a, row], products[b, column]] * scratch[subset ^ 1 << column]
-        scratch[subset] = total
-    return scratch[(1 << degree) - 1]
-
-
-@kernel
-def _against_products(
-    indptr: Ints,
-    indices: Ints,
-    data: Floats,
-    products: NDArray[np.int32],
-    degrees: Ints,
-    buckets: Ints,
-    starts: Ints,
-    cov: Floats,
-) -> Floats:
-    """The covariance of each row's sum of Wick products with every Wick product."""
-    result = np.zeros((len(indptr) - 1, len(products)))
-    scratch = np.empty(1 << products.shape[1])
-    for row in range(len(indptr) - 1):
-        for entry in range(indptr[row], indptr[row + 1]):
-            a = indices[entry]
-            for b in range(starts[buckets[a]], starts[buckets[a] + 1]):
-                result[row, b] += data[entry] * _permanent(products, a, b, degrees[a], cov, scratch)
-    return result
-
-
-@kernel
-def _variances(
-    indptr: Ints,
-    indices: Ints,
-    data: Floats,
-    products: NDArray[np.int32],
-    degrees: Ints,
-    buckets: Ints,
-    cov: Floats,
-) -> Floats:
-    """The variance of each row's sum of Wick products. Indices are sorted, so buckets are contiguous."""
-    result = np.zeros(len(indptr) - 1)
-    scratch = np.empty(1 << products.shape[1])
-    for row in range(len(indptr) - 1):
-        for entry in range(indptr[row], indptr[row + 1]):
-            a = indices[entry]
-            total = data[entry] * _permanent(products, a, a, degrees[a], cov, scratch)
-            for other in range(entry + 1, indptr[row + 1]):
-                b = indices[other]
-                if buckets[b] != buckets[a]:
-                    break
-                total += 2 * data[other] * _permanent(products, a, b, degrees[a], cov, scratch)
-            result[row] += data[entry] * total
-    return result

@@ -1,0 +1,107 @@
+"""Covariances of Wick products: Cov(:z^a:, :z^b:) is the permanent of cov[a, b].
+
+A product is a row of variables. Products are sorted into buckets, and only those of one bucket correlate. Sums of
+products come as the three arrays of a sparse matrix, one sum a row.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quadmeter.arrays import Floats, Ints, kernel
+
+Products = NDArray[np.int32]
+
+
+@kernel
+def against_products(
+    indptr: Ints,
+    indices: Ints,
+    data: Floats,
+    products: Products,
+    degrees: Ints,
+    buckets: Ints,
+    starts: Ints,
+    cov: Floats,
+) -> Floats:
+    """The covariance of each sum with every product. `starts` has the first product of each bucket."""
+    result, found = np.zeros((len(indptr) - 1, len(products))), np.empty(len(products))
+    for row in range(len(indptr) - 1):
+        for entry in range(indptr[row], indptr[row + 1]):
+            a = indices[entry]
+            first, last = starts[buckets[a]], starts[buckets[a] + 1]
+            _permanents(products[a, : degrees[a]], products[first:last], cov, found)
+            for b in range(first, last):
+                result[row, b] += data[entry] * found[b - first]
+    return result
+
+
+@kernel
+def quadratic_forms(
+    indptr: Ints, indices: Ints, data: Floats, products: Products, degrees: Ints, buckets: Ints, cov: Floats
+) -> Floats:
+    """The variance of each sum. Indices are sorted, so a row's buckets are contiguous."""
+    result, found = np.zeros(len(indptr) - 1), np.empty(len(products))
+    for row in range(len(indptr) - 1):
+        members, weights = indices[indptr[row] : indptr[row + 1]], data[indptr[row] : indptr[row + 1]]
+        listed, end = products[members], 0
+        for i, a in enumerate(members):
+            while end < len(members) and buckets[members[end]] <= buckets[a]:
+                end += 1
+            _permanents(listed[i, : degrees[a]], listed[i:end], cov, found)
+            total = weights[i] * found[0]
+            for j in range(i + 1, end):
+                total += 2 * weights[j] * found[j - i]
+            result[row] += weights[i] * total
+    return result
+
+
+@kernel
+def _permanents(product: Products, others: Products, cov: Floats, found: Floats) -> None:
+    """One product against many of its degree: written out up to 4 × 4, then built up over subsets."""
+    degree = len(product)
+    if degree > 4:
+        _permanents_over_subsets(product, others, cov, found)
+        return
+    u, v = cov[product[0]], cov[product[min(1, degree - 1)]]
+    w, z = cov[product[min(2, degree - 1)]], cov[product[degree - 1]]
+    for b in range(len(others)):
+        i = others[b, 0]
+        if degree == 1:
+            found[b] = u[i]
+            continue
+        j = others[b, 1]
+        ij = u[i] * v[j] + u[j] * v[i]
+        if degree == 2:
+            found[b] = ij
+            continue
+        k = others[b, 2]
+        ik, jk = u[i] * v[k] + u[k] * v[i], u[j] * v[k] + u[k] * v[j]
+        if degree == 3:
+            found[b] = ij * w[k] + ik * w[j] + jk * w[i]
+            continue
+        m = others[b, 3]
+        found[b] = (
+            ij * (w[k] * z[m] + w[m] * z[k])
+            + ik * (w[j] * z[m] + w[m] * z[j])
+            + jk * (w[i] * z[m] + w[m] * z[i])
+            + (u[i] * v[m] + u[m] * v[i]) * (w[j] * z[k] + w[k] * z[j])
+            + (u[j] * v[m] + u[m] * v[j]) * (w[i] * z[k] + w[k] * z[i])
+            + (u[k] * v[m] + u[m] * v[k]) * (w[i] * z[j] + w[j] * z[i])
+        )
+
+
+@kernel
+def _permanents_over_subsets(product: Products, others: Products, cov: Floats, found: Floats) -> None:
+    degree = len(product)
+    minors = np.ones(1 << degree)
+    for b in range(len(others)):
+        for subset in range(1, len(minors)):
+            row = -1
+            for column in range(degree):
+                row += subset >> column & 1
+            total = 0.0
+            for column in range(degree):
+                if subset >> column & 1:
+                    total += cov[product[row], others[b, column]] * minors[subset ^ 1 << column]
+            minors[subset] = total
+        found[b] = minors[-1]
