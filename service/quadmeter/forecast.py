@@ -11,12 +11,18 @@ from quadmeter.estimation.bounds import quadrature_bounds, string_sizes
 from quadmeter.estimation.detector import Marginals
 from quadmeter.estimation.rounds import Stage
 from quadmeter.experiment import Experiment
+from quadmeter.planning.clifford import CliffordPlan, clifford_notices
 from quadmeter.planning.plan import Plan
 from quadmeter.planning.strategies import Prior, design
 from quadmeter.report import omission_notice
 from quadmeter.schedule import detector_for
 
 _TRIAL_SHOTS = 1_000_000
+_UNLISTED = Notice(
+    "settings_not_listed",
+    "Each shot of `clifford` draws a Clifford of its own. This plan predicts the errors, but lists no settings for a "
+    "lab and takes no samples.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +63,10 @@ def forecast(experiment: Experiment) -> Forecast:
             notices.append(Notice("precision_not_met", message + " Raise `shots`, or ask for less."))
     if plan.omitted is not None:
         notices.append(omission_notice(plan))
+    if isinstance(plan, CliffordPlan):
+        goal, stage = experiment.goal, Stage(0, plan, experiment.detector, weight=1.0, free=0.0)
+        notices += [_UNLISTED, *clifford_notices(plan, goal.targets, [o.name for o in goal.observables], plan.shots)]
+        return Forecast(stage, errors, plan.bounds / plan.shots, 0.0, tuple(notices))
 
     # With no cutoff, B is about the largest outcome that this many shots of the prior will have.
     detector, used = detector_for(experiment, experiment.prior), plan.terms.continuous.quadratures

@@ -17,8 +17,9 @@ from threadpoolctl import threadpool_limits
 
 from quadmeter.backends.protocol import Sampler
 from quadmeter.estimation.rounds import Round, Stage
-from quadmeter.estimation.tally import Tally, excerpt_quota, tally_shots
+from quadmeter.estimation.tally import Tally, excerpt_quota, tally_shots, tally_values
 from quadmeter.experiment import Experiment
+from quadmeter.planning.clifford import CliffordPlan
 from quadmeter.report import Report, report
 from quadmeter.schedule import next_stage
 
@@ -48,6 +49,8 @@ def measure_rounds(experiment: Experiment, sampler: Sampler, threads: int | None
 def measure_block(experiment: Experiment, sampler: Sampler, stage: Stage, block: int) -> Tally:
     """One block, a chunk at a time, so that memory does not grow with the shots."""
     plan, rng = stage.plan, experiment.rng(stage.index, block)
+    if isinstance(plan, CliffordPlan):
+        return tally_values(plan, sampler.sample(plan.settings, plan.block_counts(block), rng))
     chunk = max(_CHUNK_VALUES // max(plan.terms.mode_count, len(plan.terms.constants), 4), 512)
     if plan.block_shots:  # a slow source gets its block whole, so that it can interleave the settings
         chunk = max(chunk, plan.block_shots + len(plan.counts))

@@ -16,10 +16,13 @@ from quadmeter.estimation.rounds import Round
 from quadmeter.estimation.unseen import typical_sizes
 from quadmeter.estimation.usage import Usage, usage
 from quadmeter.experiment import Experiment
+from quadmeter.planning.clifford import CliffordPlan, clifford_notices
 from quadmeter.planning.plan import Plan, RandomPlan
+from quadmeter.states.snapshots import Snapshots
 
 _NAMED = 5
 _FEW_SHOTS = 30
+_NO_SETTINGS = Usage(np.zeros((0, 0)), np.zeros(0, np.int64), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,8 @@ def report(experiment: Experiment, rounds: Sequence[Round]) -> Report:
     if not len(goal.modes):
         return _of_constants(experiment)
     evidence = Evidence(goal, rounds)
+    if isinstance(plan := rounds[0].plan, CliffordPlan):
+        return _of_snapshots(experiment, evidence, plan)
     values, shifts = evidence.sample.value[0], list(biases(evidence, simulated))
     rounding = _rounding(evidence)
 
@@ -96,8 +101,34 @@ def _of_constants(experiment: Experiment) -> Report:
     """A constant costs no shots."""
     values = np.array([observable.constant for observable in experiment.goal.observables])
     zero, exact = np.zeros(len(values)), None if experiment.simulated is None else values
-    unused = Usage(np.zeros((0, 0)), np.zeros(0, np.int64), 0)
-    return Report(values, zero, values, values, zero, zero, zero == 0, zero, exact, 0, unused, 0.0, 0.0, ())
+    return Report(values, zero, values, values, zero, zero, zero == 0, zero, exact, 0, _NO_SETTINGS, 0.0, 0.0, ())
+
+
+def _of_snapshots(experiment: Experiment, evidence: Evidence, plan: CliffordPlan) -> Report:
+    """Clifford shadows have no detector, no bias and no settings to list."""
+    goal, state, values = experiment.goal, experiment.simulated, evidence.sample.value[0]
+    assert isinstance(state, Snapshots)  # only a simulator takes such shots
+    low, high = interval(evidence.sample, evidence.variances, experiment.confidence)
+    zero, names = np.zeros(len(values)), [observable.name for observable in goal.observables]
+    return Report(
+        values=values,
+        std_errors=evidence.std_errors,
+        low=low,
+        high=high,
+        variance_bounds=plan.bounds / evidence.effective_shots,
+        published_bounds=zero + np.inf,
+        published_apply=zero != 0,
+        biases=zero,
+        exact=expectations(goal.observables, goal.modes, state) + state.fidelities,
+        shots=evidence.shots,
+        usage=_NO_SETTINGS,
+        bound=0.0,
+        outside=0.0,
+        notices=(
+            *clifford_notices(plan, goal.targets, names, evidence.shots),
+            *_notices(experiment, evidence, [], zero),
+        ),
+    )
 
 
 def _rounding(evidence: Evidence) -> Floats:

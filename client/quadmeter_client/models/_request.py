@@ -19,9 +19,9 @@ from quadmeter_client.models._base import (
     Text,
 )
 from quadmeter_client.models._detector import Cutoff, Noise
-from quadmeter_client.models._state import State
+from quadmeter_client.models._state import KetState, SparseKetState, State
 
-Strategy = Literal["ogm", "shadow", "importance", "optimal"]
+Strategy = Literal["ogm", "shadow", "importance", "optimal", "clifford"]
 Angles = Literal["xp", "any"]
 
 
@@ -48,6 +48,15 @@ class MatrixObservable(RequestModel):
     """The qudits that it acts on. By default all of them, in order."""
 
 
+class ProjectorObservable(RequestModel):
+    """|ψ⟩⟨ψ| for a ket of qudits. Its expectation is the state's overlap, or fidelity, with that target."""
+
+    projector: Annotated[KetState | SparseKetState, Field(discriminator="kind")]
+    """The target. The first of `modes` is its mode 0."""
+    modes: Annotated[Annotated[list[Index], FirstError, Field(min_length=1)] | None, AsPlain] = None
+    """The qudits that it acts on. By default all of them, in order."""
+
+
 def _wrap_matrices(value: Any) -> Any:
     """A matrix may be given bare, as its rows: alone or under a name, and as an array in a list too."""
 
@@ -65,7 +74,7 @@ def _wrap_matrices(value: Any) -> Any:
     return value
 
 
-_Source = Text | MatrixObservable
+_Source = Text | MatrixObservable | ProjectorObservable
 LABEL_PATTERN = r"^[^\x00-\x1f]*$"
 Label = Annotated[str, Strict(), Field(min_length=1, max_length=200, pattern=LABEL_PATTERN)]
 
@@ -79,11 +88,12 @@ class Request(RequestModel):
         | Annotated[dict[Text, _Source], Field(min_length=1)],
         Expected(
             "Unicode text: one, a list or {name: text}, with at least one observable; "
-            'a text may be replaced by {"matrix": rows of finite numbers or [re, im], "modes": optional list}'
+            'a text may be replaced by {"matrix": rows of finite numbers or [re, im], "modes": optional list} '
+            'or {"projector": a ket or sparse_ket, "modes": optional list}'
         ),
         BeforeValidator(_wrap_matrices),
     ]
-    """One text or matrix, a list of them (named "0", "1", ...) or `{name: text}`. All share the same shots."""
+    """One text, matrix or projector, a list of them (named "0", "1", ...) or `{name: text}`. All share the same shots."""
     dims: Annotated[Annotated[list[_Levels], FirstError, Field(min_length=1)] | None, AsPlain] = None
     """The levels of each mode, with null for a continuous one. By default all are continuous."""
     state: State | None = None
@@ -95,7 +105,7 @@ class Request(RequestModel):
     precision: Annotated[Positive | None, AsReal] = None
     """Stop once every standard error is at most this."""
     strategy: Strategy = "optimal"
-    """How settings are chosen."""
+    """How settings are chosen. `clifford` is for simulated qudits of one prime dimension."""
     angles: Angles | None = None
     """By default `xp` if that can measure the observables, else `any`."""
     prior: Prior | None = None
@@ -115,7 +125,7 @@ class Request(RequestModel):
     """For a job: whether it stores its raw shots. On a device it always does."""
 
     @property
-    def named_observables(self) -> dict[str, str | MatrixObservable]:
+    def named_observables(self) -> dict[str, str | MatrixObservable | ProjectorObservable]:
         """The observables, under the names that their estimates will have."""
         if isinstance(self.observables, dict):
             return dict(self.observables)

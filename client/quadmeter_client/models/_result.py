@@ -58,7 +58,7 @@ class Result(ResponseModel):
     shots: int
     setting_count: int
     settings: list[Setting] = Field(repr=False)
-    """At most 1,000, most used first."""
+    """At most 1,000, most used first. None under `clifford`, where every shot draws its own."""
     cutoff: CutoffReport
     backend: str
     strategy: str

@@ -77,6 +77,26 @@ def pauli_sum(dims: Dims, terms: Sequence[Product], field: str = "observable") -
     return PauliSum(d, n, float(values[~moving].sum().real), paulis[moving], values[moving])
 
 
+def matrix_sum(dims: Dims, modes: Sequence[int], matrix: Complexes, field: str = "observable") -> PauliSum:
+    """Expand a Hermitian matrix on these qudits, of which the first is the most significant digit."""
+    (d, n), size, count = register(dims), len(matrix), len(modes)
+    digits = np.arange(size)[:, None] // places(d, count) % d
+    moved = sum(
+        (column[:, None] + column) % d * worth for column, worth in zip(digits.T, places(d, count), strict=True)
+    )
+    diagonals = ((matrix + matrix.conj().T) / 2)[moved, np.arange(size)]
+    weights = np.fft.fftn(diagonals.reshape(size, *[d] * count), axes=range(1, count + 1), norm="forward")
+    weights = weights.reshape(size, size)
+    kept = np.abs(weights) > _ROUNDING * np.abs(diagonals).mean(axis=1, keepdims=True)
+    kept[0, 0] = False
+    x, z = np.nonzero(kept)
+    if len(x) * (2 * n + 1) > MAX_ENTRIES:
+        raise LimitError(f"Clifford shadows expand this matrix into {len(x):,} Pauli operators, too many", field)
+    paulis = np.zeros((len(x), 2 * n + 1), np.int64)
+    paulis[:, modes], paulis[:, np.add(modes, n)] = digits[x], digits[z]
+    return PauliSum(d, n, float(weights[0, 0].real), paulis, weights[x, z])
+
+
 def check_register(d: int, n: int, observables: Sequence[Observable]) -> None:
     for observable in observables:
         if (observable.d, observable.n) != (d, n):

@@ -63,8 +63,7 @@ def stabiliser_state(
 def density_state(dims: Dims, matrix: ArrayLike, field: str = "state") -> DenseState:
     """A density matrix, which is scaled to unit trace here."""
     d, n = register(dims)
-    if d**n > MAX_DENSITY:
-        raise LimitError(f"Clifford shadows take density matrices of up to {MAX_DENSITY:,} rows, got {d}^{n}", field)
+    _check_density(d, n, field)
     rho = np.asarray(matrix, np.complex128)
     if rho.shape != (d**n, d**n):
         raise InputError(f"the density matrix must have shape {(d**n, d**n)}, got {rho.shape}", field)
@@ -75,6 +74,22 @@ def density_state(dims: Dims, matrix: ArrayLike, field: str = "state") -> DenseS
         raise InputError(f"the density matrix must be positive, but has the eigenvalue {weights[0]:.3g}", field)
     kept = weights > 1e-14 * weights[-1]
     return DenseState(d, n, weights[kept] / weights[kept].sum(), np.ascontiguousarray(vectors.T[kept]))
+
+
+def mixture_state(dims: Dims, kets: Complexes, field: str = "state") -> State:
+    """ρ = Σ |k⟩⟨k| over the rows of `kets`, scaled to unit trace."""
+    if len(kets) == 1:
+        return ket_state(dims, kets[0], field=field)
+    d, n = register(dims)
+    _check_density(d, n, field)
+    norms = np.linalg.norm(kets, axis=1)
+    kets, norms = kets[norms > 0], norms[norms > 0]
+    return DenseState(d, n, norms**2 / (norms @ norms), kets / norms[:, None])
+
+
+def _check_density(d: int, n: int, field: str) -> None:
+    if d**n > MAX_DENSITY:
+        raise LimitError(f"Clifford shadows take density matrices of up to {MAX_DENSITY:,} rows, got {d}^{n}", field)
 
 
 def _sparse(d: int, n: int, amplitudes: ArrayLike, digits: ArrayLike | None, field: str) -> tuple[Ints, Complexes]:

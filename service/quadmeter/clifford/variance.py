@@ -67,6 +67,14 @@ def exact_moments(state: State, observable: Observable, field: str = "observable
     return observable.constant + mean, max(square - mean**2, 0.0)
 
 
+def mixed_variance(observable: Observable) -> float:
+    """The variance of one shot on the maximally mixed state, where only the pairs u = v count."""
+    d, size = observable.d, float(observable.d**observable.n)
+    if isinstance(observable, Tableau):
+        return _projector_variance(d, size, 1 / size)
+    return (size + 1) * float(np.vdot(observable.coefficients, observable.coefficients).real)
+
+
 def _projector_variance(d: int, size: float, fidelity: float) -> float:
     """All terms of a stabiliser projector commute, and both sums depend on the fidelity alone."""
     parallel = (d - 2) * (fidelity - 1 / size) + 1 - 1 / size

@@ -4,12 +4,14 @@ from contextlib import suppress
 
 import numpy as np
 
+from quadmeter import clifford
 from quadmeter.backends import gaussian_sum
 from quadmeter.backends.bosonic import prepare_bosonic
 from quadmeter.backends.fock import MAX_MODES, prepare_fock
 from quadmeter.backends.gaussian import GaussianSampler
 from quadmeter.backends.levels import LevelSampler
 from quadmeter.backends.protocol import Sampler
+from quadmeter.backends.snapshots import SnapshotSampler
 from quadmeter.backends.strawberry import prepare
 from quadmeter.errors import InputError, Notice
 from quadmeter.limits import Limits
@@ -21,6 +23,7 @@ from quadmeter.states.gaussian import GaussianState
 from quadmeter.states.gaussian_sum import GaussianSum
 from quadmeter.states.operations import OPERATIONS
 from quadmeter.states.protocol import State
+from quadmeter.states.snapshots import Snapshots
 from quadmeter.states.sparse import SparseState
 from quadmeter_client import models
 
@@ -62,6 +65,8 @@ def sampler_for(state: State) -> Sampler:
         return gaussian_sum.GaussianSumSampler(state)
     if isinstance(state, DenseState | SparseState):
         return LevelSampler(state)
+    if isinstance(state, Snapshots):
+        return SnapshotSampler(state)
     raise TypeError(f"no simulator holds a {type(state).__name__}")
 
 
@@ -69,6 +74,8 @@ def shot_work(state: State | None) -> float:
     """The multiplications that drawing one shot takes, beyond the modes² of a Gaussian state."""
     if isinstance(state, GaussianSum):
         return gaussian_sum.shot_work(state)
+    if isinstance(state, Snapshots):
+        return SnapshotSampler(state).shot_work
     return LevelSampler(state).shot_work if isinstance(state, DenseState | SparseState) else 0.0
 
 
@@ -93,6 +100,11 @@ def warm_up_simulators() -> None:
     for state in (prepare_bosonic(circuit, 2.0), prepare_fock(circuit, 2.0)[0], sparse):
         state.moments(Strings.of([[(0, 1.0, 1)], [(1, 0.0, 2)]])).covariance(np.arange(2))
         sampler_for(state).sample(np.zeros((1, 2)), np.ones(1, np.int64), np.random.default_rng(0))
+    matrices = np.diag([1, 0, -1]), np.add.outer(np.arange(3), np.arange(3)) ** 2
+    sums = [clifford.pauli_sum([3], [clifford.Product(1, {0: matrix})]) for matrix in matrices]
+    for held in (clifford.ket_state([3], [1, 0, 0]), clifford.ket_state([3], [1, 2, 0])):
+        clifford.shadow_values(held, [*sums, clifford.Tableau.identity([3])], 1, np.random.default_rng(0))
+        clifford.exact_moments(held, sums[0])
 
 
 def _fastest(circuit: Circuit, hbar: float, max_work: float) -> tuple[State, list[Notice]]:

@@ -9,6 +9,7 @@ from math import log10
 
 import numpy as np
 
+from quadmeter.clifford import PauliSum
 from quadmeter.errors import InputError
 from quadmeter.estimation.detector import Detector
 from quadmeter.operators.gell_mann import norm
@@ -29,6 +30,10 @@ def check_magnitudes(goal: Goal, detector: Detector, states: Mapping[str, State]
         raise InputError(f"the jitter is in radians, and {detector.jitter:g} is too large", "noise.phase_jitter")
     if not len(goal.modes):
         return
+    for target in goal.targets:
+        if isinstance(target, PauliSum) and len(target.paulis):
+            gain = target.n * log10(target.d)
+            _check(gain + log10(np.abs(target.coefficients).max()), "the values of Clifford shadows", "observables")
     # The size of an outcome in decades, by what causes it.
     vacuum, loss = (log10(detector.hbar) - log10(2)) / 2, -log10(detector.efficiency.min()) / 2
     sizes = {"hbar": vacuum, "noise.efficiency": vacuum + loss}

@@ -2,28 +2,26 @@
 
 import secrets
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from quadmeter.arrays import Floats
 from quadmeter.backends.protocol import Sampler
 from quadmeter.backends.simulated import Detected
+from quadmeter.backends.snapshots import SnapshotSampler
 from quadmeter.contract.backends import backend_name, check_backend, sampler_for
+from quadmeter.contract.goals import goal_of
 from quadmeter.contract.magnitudes import check_magnitudes
 from quadmeter.contract.states import build_state
 from quadmeter.errors import InputError, LimitError, Notice
 from quadmeter.estimation.detector import Cutoff, Detector
 from quadmeter.experiment import Experiment
 from quadmeter.limits import Limits
-from quadmeter.operators.matrices import Matrix
-from quadmeter.operators.observable import format_terms, read_observables
 from quadmeter.planning.strategies import Goal
-from quadmeter.states import parameters
 from quadmeter.states.blank import default_prior
 from quadmeter.states.protocol import State
+from quadmeter.states.snapshots import Snapshots
 from quadmeter_client import models
-from quadmeter_client.models._request import MatrixObservable
 
 BACKEND = "gaussian"
 _DEFAULT_SHOTS = 10_000
@@ -53,15 +51,10 @@ def set_up(request: models.Request, limits: Limits, most_shots: int, *, measurin
     if shots > most_shots:
         raise LimitError(f"{shots:,} shots are past the limit of {most_shots:,}", "shots")
     dims = _dims(request, limits)
-    goal = _goal(
-        tuple((name, _source(source)) for name, source in request.named_observables.items()),
-        dims,
-        request.hbar,
-        limits,
-        request.strategy,
-        request.angles,
-        request.precision is not None,
-    )
+    goal = goal_of(request, dims, limits)
+    if request.strategy == "clifford" and request.keep_samples:
+        message = "`clifford` keeps no raw shots: an outcome means nothing without the random Clifford of its shot"
+        raise InputError(message, "keep_samples")
 
     given = {"state": request.state, "prior": None if isinstance(request.prior, str) else request.prior}
     states: dict[str, State] = {}
@@ -88,18 +81,28 @@ def set_up(request: models.Request, limits: Limits, most_shots: int, *, measurin
     check_magnitudes(goal, detector, states)
     pilot = request.prior == "pilot" or not states
     blank = default_prior([d or None for d in goal.dims or [0] * len(goal.modes)], request.hbar)
+    prior, simulated = blank if pilot else states.get("prior") or states["state"], None
+    sampler: Sampler | None = None
+    if goal.targets:  # the error bars rest on the variance, so a run is planned for the state that it measures
+        field = "state" if measuring or "prior" not in states else "prior"
+        prior = states["state"] = Snapshots.of(states["state"] if measuring else prior, goal.targets, field)
+    if measuring:
+        simulated = states["state"]
+        sampler = sampler_for(simulated)
     experiment = Experiment(
         goal=goal,
         detector=detector,
-        prior=blank if pilot else states.get("prior") or states["state"],
+        prior=prior,
         shots=shots,
         seed=secrets.randbelow(2**53) if request.seed is None else request.seed,
         pilot=pilot and goal.uses_prior,
         precision=request.precision,
         confidence=request.confidence,
-        simulated=states["state"] if measuring else None,
+        block_shots=sampler.block_shots if isinstance(sampler, SnapshotSampler) else None,
+        simulated=simulated,
     )
-    sampler = Detected(sampler_for(states["state"]), detector.blur, detector.jitter, goal.dims) if measuring else None
+    if sampler is not None and not goal.targets:
+        sampler = Detected(sampler, detector.blur, detector.jitter, goal.dims)
     return Setup(request, experiment, mode_count, backend, sampler, tuple(notices), dims)
 
 
@@ -110,34 +113,6 @@ def _dims(request: models.Request, limits: Limits) -> tuple[int, ...]:
     if (most := max(dims, default=0)) > limits.qudit_levels:
         raise LimitError(f"a qudit has {most:,} levels; the limit is {limits.qudit_levels:,}", "dims")
     return dims
-
-
-def _source(source: str | MatrixObservable) -> str | Matrix:
-    if isinstance(source, str):
-        return source
-    try:
-        return Matrix.of(parameters.square(source.matrix), source.modes)
-    except InputError as error:
-        raise InputError(f"a matrix {error}", "observables") from None
-
-
-@lru_cache(maxsize=8)
-def _goal(
-    texts: tuple[tuple[str, str | Matrix], ...],
-    dims: tuple[int, ...],
-    hbar: float,
-    limits: Limits,
-    strategy: str,
-    angles: str | None,
-    worst: bool,
-) -> Goal:
-    """Kept, so that a repeated request is not parsed again and finds its design."""
-    observables = read_observables(dict(texts), hbar, limits, dims)
-    mixed = next((observable.mixed_term for observable in observables if observable.mixed_term), None)
-    if mixed and angles == "xp":
-        term = format_terms({mixed: 1.0})
-        raise InputError(f"x and p settings cannot measure the term {term}; set angles to 'any'", "angles")
-    return Goal(observables, strategy, bool(mixed) or angles == "any", worst and len(observables) > 1)
 
 
 def _per_mode_values(

@@ -13,6 +13,7 @@ from quadmeter.estimation.product_fit import ProductFit
 from quadmeter.estimation.rounds import Round, Statistics, round_weights, statistics
 from quadmeter.estimation.tally import Excerpt
 from quadmeter.estimation.unseen import Unseen, unseen
+from quadmeter.planning.clifford import CliffordPlan
 from quadmeter.planning.strategies import Goal
 
 
@@ -28,6 +29,11 @@ class Evidence:
     @cached_property
     def weights(self) -> Floats:
         return round_weights(self.rounds)
+
+    @property
+    def effective_shots(self) -> float:
+        """How many shots of equal weight would give the same variance, if all rounds draw alike."""
+        return 1 / float(self.weights**2 @ [1 / measured.tally.shots for measured in self.rounds])
 
     @cached_property
     def sample(self) -> Statistics:
@@ -45,6 +51,8 @@ class Evidence:
     @cached_property
     def variances(self) -> Floats:
         """Of the estimates, (readouts, observables)."""
+        if isinstance(plan := self.rounds[0].plan, CliffordPlan):  # a sample may well lack all the large values
+            return np.maximum(self.sample.variance, plan.variances / self.effective_shots)
         degrees = np.array([observable.degree for observable in self.goal.observables])
         variances = guarded_variances(self.rounds, self.sample, degrees, lambda: self.fit)
         return np.maximum(variances, self.unseen.variance) if self.goal.dims else variances

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from quadmeter.arrays import Floats, Ints, kernel
+from quadmeter.errors import InputError
 from quadmeter.estimation.detector import Detector
 from quadmeter.estimation.outcomes import check_outcomes
 from quadmeter.estimation.values import beyond_cutoff, shot_values
+from quadmeter.planning.clifford import CliffordPlan
 from quadmeter.planning.plan import Plan, Runs
 
 _EXCERPT_SHOTS = 2**15
@@ -57,6 +59,7 @@ def tally_shots(
     plan: Plan, detector: Detector, chunks: Iterable[tuple[Runs, Floats]], keep: Ints | None = None
 ) -> Tally:
     """Tally chunks of outcomes (shots, modes). The first `keep[s]` shots of setting s go in the excerpt."""
+    check_takes_outcomes(plan)
     counts = np.zeros(len(plan.counts), np.int64)
     moments = np.zeros((len(detector.readouts), len(counts), len(plan.terms.constants), 3))
     largest, outside, kept = 0.0, 0, []
@@ -74,6 +77,22 @@ def tally_shots(
         if (cut := beyond_cutoff(detector, runs, outcomes, dims)) is not None:
             outside += int(cut[1].any(axis=0).sum())
     return Tally(counts, moments, largest, outside, Excerpt.join(kept, plan.terms.mode_count))
+
+
+def tally_values(plan: CliffordPlan, values: Floats) -> Tally:
+    """Tally shots that come as their values, (shots, observables)."""
+    counts, moments = np.array([len(values)]), np.empty((1, 1, values.shape[1], 3))
+    _run_moments(np.ascontiguousarray(values.T), counts, moments[0])
+    return Tally(counts, moments, 0.0, 0, Excerpt.join([], plan.terms.mode_count))
+
+
+def check_takes_outcomes(plan: Plan) -> None:
+    if isinstance(plan, CliffordPlan):
+        raise InputError(
+            "a `clifford` plan takes no samples: each shot needs a random Clifford of its own, which the plan does "
+            "not list. Make a plan with another strategy",
+            "strategy",
+        )
 
 
 def excerpt_quota(counts: Ints, modes: int) -> Ints:

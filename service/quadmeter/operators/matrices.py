@@ -1,4 +1,4 @@
-"""Between matrices and sums of Gell-Mann strings."""
+"""Between matrices, projectors and sums of Gell-Mann strings."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import ArpackError, eigsh
 
+from quadmeter.arrays import Ints, unique_rows
 from quadmeter.errors import InputError, LimitError
 from quadmeter.limits import Limits
 from quadmeter.operators.gell_mann import Complexes, norm, operator_matrix
@@ -20,6 +21,7 @@ _MAX_ENTRY = 1e200
 _DENSE_SIZE = 256
 _NORM_ENTRIES = 20_000_000
 _NORM_SIZE = 2**16
+_PROJECTOR_SIZE = 2**10
 
 
 @dataclass(frozen=True)
@@ -34,14 +36,15 @@ class Matrix:
     def of(cls, matrix: Complexes, modes: Sequence[int] | None = None) -> "Matrix":
         return cls(len(matrix), np.asarray(matrix, np.complex128).tobytes(), None if modes is None else tuple(modes))
 
-    def terms(self, dims: Sequence[int], limits: Limits) -> dict[Monomial, complex]:
-        modes = self._modes(dims)
+    def dense(self, dims: Sequence[int]) -> tuple[Sequence[int], Complexes]:
+        """Its qudits, and the matrix once it is checked."""
+        modes = _qudits(self.modes, dims, "matrix")
         levels = [dims[mode] for mode in modes]
         if self.size != prod(levels):
             wanted = f"{prod(levels):,}" if len(levels) < 40 else "far more"
             raise InputError(f"the matrix has {self.size:,} rows, but its {len(levels)} qudits have {wanted} states")
         matrix = np.frombuffer(self.entries, np.complex128).reshape(self.size, self.size)
-        if (largest := max(np.abs(matrix.real).max(), np.abs(matrix.imag).max())) > _MAX_ENTRY:
+        if (largest := _largest(matrix)) > _MAX_ENTRY:
             raise InputError(f"an entry of {largest:g} is too large")
         gap = np.abs(matrix - matrix.conj().T)
         if gap.max() > _ASYMMETRY * largest:
@@ -50,26 +53,91 @@ class Matrix:
                 f"the matrix is not Hermitian: entry ({j}, {k}) is {matrix[j, k]:.12g} and entry ({k}, {j}) is "
                 f"{matrix[k, j]:.12g}; its Hermitian part is (M + M†)/2"
             )
-        coefficients = decompose(matrix, levels).real
-        # What rounding left in the entries that should be 0 would otherwise cost settings of its own.
-        kept = np.abs(coefficients) > _ROUNDING * largest / np.sqrt(self.size)
-        if (count := np.count_nonzero(kept.ravel()[1:])) > limits.terms:
-            raise LimitError(f"the matrix has {count:,} Gell-Mann strings; the limit is {limits.terms:,} terms")
-        return {
-            tuple(sorted((mode, -i, 0) for mode, i in zip(modes, ids, strict=True) if i)): value
-            for ids, value in zip(np.argwhere(kept).tolist(), coefficients[kept].tolist(), strict=True)
-        }
+        return modes, matrix
 
-    def _modes(self, dims: Sequence[int]) -> Sequence[int]:
-        if not any(dims):
-            raise InputError("a matrix acts on qudits: give their levels in `dims`")
-        if self.modes is None:
-            return [mode for mode, d in enumerate(dims) if d]
-        if wrong := [mode for mode in self.modes if mode >= len(dims) or not dims[mode]]:
-            raise InputError(f"a matrix acts on qudits, and `dims` gives mode {wrong[0]} no levels")
-        if len(set(self.modes)) < len(self.modes):
-            raise InputError("the matrix names a mode twice")
-        return self.modes
+
+@dataclass(frozen=True)
+class Projector:
+    """|ψ⟩⟨ψ| for a unit ket on some qudits: by all its amplitudes, or by those of the states in `basis`."""
+
+    amplitudes: bytes
+    basis: tuple[tuple[int, ...], ...] | None = None
+    modes: tuple[int, ...] | None = None
+
+    @classmethod
+    def of(
+        cls, amplitudes: Complexes, basis: Sequence[Sequence[int]] | None, modes: Sequence[int] | None
+    ) -> "Projector":
+        rows = None if basis is None else tuple(map(tuple, basis))
+        return cls(np.asarray(amplitudes, np.complex128).tobytes(), rows, None if modes is None else tuple(modes))
+
+    def entries(self, dims: Sequence[int]) -> tuple[Sequence[int], Ints, Complexes]:
+        """Its qudits, the levels (states, qudits) of the basis states that it holds, and their amplitudes."""
+        modes, amplitudes = _qudits(self.modes, dims, "projector"), np.frombuffer(self.amplitudes, np.complex128)
+        levels = [dims[mode] for mode in modes]
+        if self.basis is None:
+            if len(amplitudes) != prod(levels):
+                states = f"{prod(levels):,}" if len(levels) < 40 else "far more"
+                raise _bad_ket(f"has {len(amplitudes):,} amplitudes, but its {len(levels)} qudits have {states} states")
+            held = np.flatnonzero(amplitudes)
+            return modes, np.column_stack(np.unravel_index(held, levels)), amplitudes[held]
+        if len(self.basis) != len(amplitudes):
+            raise _bad_ket(f"has {len(amplitudes):,} amplitudes for {len(self.basis):,} basis states")
+        if any(len(row) != len(levels) for row in self.basis):
+            raise _bad_ket(f"needs a level for each of {len(levels)} qudits in every basis state")
+        digits = np.array(self.basis, np.int64)
+        for index, place in np.argwhere(digits >= levels)[:1]:
+            raise _bad_ket(
+                f"gives mode {modes[place]} the level {digits[index, place]}; its last is {levels[place] - 1}"
+            )
+        if len(unique_rows(digits)[0]) < len(digits):
+            raise _bad_ket("lists a basis state twice")
+        return modes, digits, amplitudes
+
+    def dense(self, dims: Sequence[int]) -> tuple[Sequence[int], Complexes]:
+        modes, digits, amplitudes = self.entries(dims)
+        levels = [dims[mode] for mode in modes]
+        if prod(levels) > _PROJECTOR_SIZE:
+            raise LimitError(
+                f"a projector is decomposed on up to {_PROJECTOR_SIZE:,} states, and its {len(modes)} qudits have "
+                "more. A stabiliser state of all the qudits needs no decomposition under the strategy `clifford`"
+            )
+        ket = np.zeros(levels, np.complex128)
+        ket[tuple(digits.T)] = amplitudes
+        return modes, np.outer(ket, ket.conj())
+
+
+def matrix_terms(source: Matrix | Projector, dims: Sequence[int], limits: Limits) -> dict[Monomial, complex]:
+    modes, matrix = source.dense(dims)
+    coefficients = decompose(matrix, [dims[mode] for mode in modes]).real
+    # What rounding left in the entries that should be 0 would otherwise cost settings of its own.
+    kept = np.abs(coefficients) > _ROUNDING * _largest(matrix) / np.sqrt(len(matrix))
+    if (count := np.count_nonzero(kept.ravel()[1:])) > limits.terms:
+        raise LimitError(f"the matrix has {count:,} Gell-Mann strings; the limit is {limits.terms:,} terms")
+    return {
+        tuple(sorted((mode, -i, 0) for mode, i in zip(modes, ids, strict=True) if i)): value
+        for ids, value in zip(np.argwhere(kept).tolist(), coefficients[kept].tolist(), strict=True)
+    }
+
+
+def _largest(matrix: Complexes) -> float:
+    return float(max(np.abs(matrix.real).max(), np.abs(matrix.imag).max()))
+
+
+def _bad_ket(fault: str) -> InputError:
+    return InputError(f"the projector's ket {fault}", "observables")
+
+
+def _qudits(modes: tuple[int, ...] | None, dims: Sequence[int], what: str) -> Sequence[int]:
+    if not any(dims):
+        raise InputError(f"a {what} acts on qudits: give their levels in `dims`", "observables")
+    if modes is None:
+        return [mode for mode, d in enumerate(dims) if d]
+    if wrong := [mode for mode in modes if mode >= len(dims) or not dims[mode]]:
+        raise InputError(f"a {what} acts on qudits, and `dims` gives mode {wrong[0]} no levels", "observables")
+    if len(set(modes)) < len(modes):
+        raise InputError(f"the {what} names a mode twice", "observables")
+    return list(modes)
 
 
 def spectral_norm(terms: Mapping[Monomial, float], dims: Mapping[int, int]) -> float:

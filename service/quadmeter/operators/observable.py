@@ -10,13 +10,15 @@ from itertools import islice
 from quadmeter.errors import InputError, LimitError
 from quadmeter.limits import Limits
 from quadmeter.operators.gell_mann import describe
-from quadmeter.operators.matrices import Matrix, spectral_norm
+from quadmeter.operators.matrices import Matrix, Projector, matrix_terms, spectral_norm
 from quadmeter.operators.parser import parse
 from quadmeter.operators.polynomial import Algebra, Factor, Monomial
 
 _IMAGINARY_TOLERANCE = 1e-10
 _CHARACTERS_PER_TERM = 160
 _TERM_BREAK = re.compile(r"[^-+*/^(eE\s]\s*+[-+]")
+
+Source = str | Matrix | Projector
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,7 @@ class Observable:
 
 
 def read_observables(
-    texts: Mapping[str, str | Matrix], hbar: float, limits: Limits, dims: Sequence[int] = ()
+    texts: Mapping[str, Source], hbar: float, limits: Limits, dims: Sequence[int] = ()
 ) -> tuple[Observable, ...]:
     """Parse `{name: text}`. The limits hold for all together. `dims` is empty, or has 0 for a continuous mode."""
     _check_length(texts, limits)
@@ -81,8 +83,8 @@ def read_observables(
     terms = 0
     for name, text in texts.items():
         try:
-            if isinstance(text, Matrix):
-                found = text.terms(dims, limits)
+            if not isinstance(text, str):
+                found = matrix_terms(text, dims, limits)
             else:
                 found = parse(text, algebra).terms
                 found = algebra.words.expand(found) if any(dims) else found
@@ -124,7 +126,7 @@ def _format_factor(factor: Factor) -> str:
     return f"({' + '.join(orderings)})/{2**a}"
 
 
-def _check_length(sources: Mapping[str, str | Matrix], limits: Limits) -> None:
+def _check_length(sources: Mapping[str, Source], limits: Limits) -> None:
     """Refuse, without parsing it, text that is too long even before its brackets are expanded."""
     if len(sources) > limits.observables:
         raise LimitError(f"got {len(sources):,} observables; the limit is {limits.observables:,}", "observables")

@@ -6,15 +6,18 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
+from quadmeter import clifford
 from quadmeter.arrays import Ints
 from quadmeter.operators.observable import Observable
 from quadmeter.operators.rotation import dims_of, measurable_terms
 from quadmeter.operators.strings import Strings, Terms
 from quadmeter.planning import importance, ogm, shadow
+from quadmeter.planning.clifford import CliffordDesign
 from quadmeter.planning.optimal.angles import optimise_angles
 from quadmeter.planning.optimal.design import Optimal
 from quadmeter.planning.plan import Design
 from quadmeter.states.protocol import Blur, Moments, State
+from quadmeter.states.snapshots import Snapshots
 
 _PRIOR_FREE: dict[str, Callable[[Terms], Design]] = {
     "ogm": ogm.design,
@@ -32,20 +35,26 @@ class Goal:
     free_angles: bool = False
     worst: bool = False
     """Whether to plan for the largest variance among the observables, rather than for each alike."""
+    targets: tuple[clifford.Observable, ...] = ()
+    """Under `clifford`, the observables as its shadows read them. Every qudit is then measured."""
 
     @cached_property
     def modes(self) -> Ints:
         """The modes to measure. Plans, priors and shots number them from 0 in this order."""
+        if self.targets:
+            return np.arange(self.targets[0].n)
         return np.array(sorted(frozenset().union(*(o.modes for o in self.observables))), np.int64)
 
     @cached_property
     def dims(self) -> tuple[int, ...]:
         """The levels of those modes, with 0 for a continuous one. Empty if none is a qudit."""
+        if self.targets:
+            return (self.targets[0].d,) * self.targets[0].n
         return dims_of(self.observables, self.modes)
 
     @property
     def uses_prior(self) -> bool:
-        return self.strategy not in _PRIOR_FREE
+        return self.strategy == "optimal"
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +83,8 @@ class Prior:
 
 
 def design(goal: Goal, prior: Prior) -> Design:
+    if isinstance(prior.state, Snapshots):
+        return CliffordDesign(prior.state)
     return _optimal(goal, prior) if goal.uses_prior else _prior_free(goal)
 
 

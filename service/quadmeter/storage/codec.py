@@ -17,10 +17,12 @@ from quadmeter.estimation.detector import Cutoff, Detector, Marginals
 from quadmeter.estimation.rounds import Stage
 from quadmeter.estimation.tally import Excerpt, Tally
 from quadmeter.operators.strings import Strings, Terms
+from quadmeter.planning.clifford import CliffordPlan
 from quadmeter.planning.plan import Plan, RandomPlan
 from quadmeter.planning.shadow import ShadowPlan
 
 TYPES: dict[str, type[Any]] = {
+    "clifford_plan": CliffordPlan,
     "cutoff": Cutoff,
     "detector": Detector,
     "excerpt": Excerpt,
