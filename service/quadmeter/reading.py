@@ -1,15 +1,19 @@
-"""From the bytes of a request, sent or saved in a file, to a `Request`."""
+"""From the bytes of a request, sent or saved in a file, to its model."""
 
 import json
 from collections import Counter
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from quadmeter.errors import InputError, LimitError
 from quadmeter.limits import Limits
 from quadmeter_client._validation import describe
 from quadmeter_client.models import Request
+
+_MOST_RECORDS = 200_000
+
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
 class MalformedError(InputError):
@@ -22,14 +26,22 @@ class TooLargeError(LimitError):
 
 def read_request(content: bytes, limits: Limits | None) -> Request:
     """Decode and validate. `limits` is None where another service will apply its own."""
+    return validated(Request, read_document(content, limits))
+
+
+def read_document(content: bytes, limits: Limits | None) -> Any:
     if limits:
         require_size(len(content), limits)
         _require_few_values(content, limits)
     document = _parse(_decode(content))
     if limits and isinstance(document, dict):
         _require_short_lists(document, limits)
+    return document
+
+
+def validated(model: type[_Model], document: Any) -> _Model:
     try:
-        return Request.model_validate(document)
+        return model.model_validate(document)
     except ValidationError as error:
         raise InputError(*describe(error)) from None
 
@@ -92,7 +104,8 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _require_short_lists(document: dict[str, Any], limits: Limits) -> None:
     """Refuse the lists that are over a limit before validating their items, which takes far longer."""
     lists = [("observables", document.get("observables"), limits.observables, "observables")]
-    for name in ("state", "prior"):
+    lists.append(("records", document.get("records"), _MOST_RECORDS, "records"))
+    for name in ("state", "prior", "target", "probe"):
         if isinstance(state := document.get(name), dict):
             lists.append((f"{name}.gates", state.get("gates"), limits.gates, "gates"))
             lists.append((f"{name}.cov", state.get("cov"), 2 * limits.modes, "rows, two for each mode"))

@@ -1,16 +1,20 @@
 """The parts of the OpenAPI document that FastAPI cannot infer, because the routes read their own bodies."""
 
+from dataclasses import fields
 from functools import cache
 from typing import Any
 
 from fastapi import FastAPI
+from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from quadmeter.api.access import needs_key
 from quadmeter.api.problems import MEDIA_TYPE
-from quadmeter_client.models import Problem, Request
+from quadmeter.files import ReadOptions
+from quadmeter_client.models import Analysis, Problem, Request
 
 _REFERENCE = "#/components/schemas/{model}"
+_BODIES = (Request, Problem, Analysis)
 _TMSV = {"kind": "circuit", "modes": 2, "gates": [{"op": "S2gate", "params": [1.0], "modes": [0, 1]}]}
 
 _EXAMPLES = {
@@ -79,12 +83,37 @@ TAKES_A_REQUEST = {
 }
 
 
+_FILE = {"type": "string", "contentMediaType": "application/octet-stream"}
+_FORM = {
+    "file": {"type": "array", "items": _FILE, "description": "A record each, in any format of shots."},
+    "angles": {
+        "type": "array",
+        "items": {"type": "string"},
+        "description": "One for each file, in order: `30deg`, `0.52`, `0,90deg`, or empty if the file has phases.",
+    },
+    "vacuum": _FILE,
+    "dark": _FILE,
+    "request": {"type": "string", "description": "The fields of the JSON body, other than its data, as JSON."},
+    **{option.name: {"type": "string"} for option in fields(ReadOptions)},
+}
+
+
+def takes_data(model: type[BaseModel], example: dict[str, Any], *plain: str) -> dict[str, Any]:
+    """A body of JSON, or a form with files. The `plain` fields are those that a form is likely to need."""
+    form = {name: {"type": "string"} for name in (*plain, "hbar", "efficiency", "sigma", "confidence")} | _FORM
+    content = {
+        "application/json": {"schema": {"$ref": _REFERENCE.format(model=model.__name__)}, "example": example},
+        "multipart/form-data": {"schema": {"type": "object", "properties": form, "required": ["file"]}},
+    }
+    return {"requestBody": {"required": True, "content": content}, "responses": problems(400, 413, 422, 429)}
+
+
 def install(app: FastAPI) -> None:
     inferred = app.openapi
 
     @cache
     def document() -> dict[str, Any]:
-        _, schemas = models_json_schema([(Request, "validation"), (Problem, "validation")], ref_template=_REFERENCE)
+        _, schemas = models_json_schema([(model, "validation") for model in _BODIES], ref_template=_REFERENCE)
         whole = inferred()
         whole["components"]["schemas"].update(schemas["$defs"])
         whole["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}

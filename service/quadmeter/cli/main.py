@@ -6,12 +6,14 @@ import typer
 
 from quadmeter import __version__
 from quadmeter.cli import jobs
+from quadmeter.cli.analyze import analyze
 from quadmeter.cli.emulate import emulate
 from quadmeter.cli.estimate import estimate
 from quadmeter.cli.serve import handover, serve, worker
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(estimate)
+app.command()(analyze)
 app.command()(serve)
 app.command()(worker)
 app.command()(handover)

@@ -57,9 +57,10 @@ def to_precision(value: float, error: float) -> str:
 
 
 def _summary(result: Result) -> str:
+    seed = "" if result.backend == "recorded" else f", seed {result.seed}"
     return printable(
         f"{_count(result.shots, 'shot')} in {_count(result.setting_count, 'setting')}; "
-        f"strategy {result.strategy}, backend {result.backend}, hbar {result.hbar:.12g}, seed {result.seed}"
+        f"strategy {result.strategy}, backend {result.backend}, hbar {result.hbar:.12g}{seed}"
     )
 
 

@@ -78,6 +78,17 @@ def analyze(
     return wire_result(setup, report).model_copy(update={"strategy": strategy})
 
 
+def warm_up() -> None:
+    """Compile the kernels of an analysis, so that no request waits for them."""
+    rng = np.random.default_rng(0)
+    for modes, text in ((1, "n0"), (2, "n0 + x0 x1")):
+        first, second, vacuum = rng.normal(size=(3, 200, modes))
+        fixed = [Recorded(first, np.zeros(modes)), Recorded(second, np.full(modes, np.pi / 2))]
+        for records in (fixed, [Recorded(first, phases=rng.uniform(0, np.pi, first.shape))]):
+            for reference in (None, vacuum):
+                analyze(AnalysisOptions(observables=text), Limits(), records, vacuum=reference)
+
+
 def _table(given: Values, field: str, name: str = "") -> Floats:
     """Shots × modes. None stands for NaN."""
     if isinstance(given, np.ndarray) and np.iscomplexobj(given):

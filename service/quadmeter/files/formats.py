@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import math
 import mmap
 import zlib
 from dataclasses import replace
@@ -42,6 +43,21 @@ def read_shots(
     except InputError as error:
         raise type(error)(f"{prefix}{error}", error.field) from None
     return replace(shots, notices=tuple(Notice(notice.code, prefix + notice.message) for notice in shots.notices))
+
+
+def read_array(content: bytes, *, name: str, max_bytes: int) -> Shots:
+    """An .npy array whose sender knows its layout: shots × modes, or the samples stacked on their phases."""
+    try:
+        [array] = npy_variables(content)
+        shape = array.shape
+        if array.dtype.kind not in "fiu" or min(shape, default=0) < 1 or shape[:-2] not in ((), (2,)):
+            raise InputError(f"Expected real numbers, shots × modes; got {array.dtype} in the shape {shape}.")
+        require_room(8 * math.prod(shape), max_bytes)
+        values = array.load().astype(float, copy=False)
+    except InputError as error:
+        raise type(error)(f"{name}: {error}", error.field) from None
+    samples, phases = values if values.ndim == 3 else (values.reshape(len(values), -1), None)
+    return Shots(samples, phases, ())
 
 
 def _read(data: bytes | Path, options: ReadOptions, max_bytes: int) -> Table:

@@ -1,0 +1,5 @@
+"""The applications."""
+
+from fastapi import APIRouter
+
+router = APIRouter(prefix="/v1")

@@ -1,0 +1,30 @@
+"""`quadmeter analyze`."""
+
+from typing import Annotated
+
+import typer
+
+from quadmeter.cli.recorded import Files, Flags, with_flags
+from quadmeter.cli.remote import AsJson, refusals, show_result
+
+
+@with_flags
+def analyze(
+    files: Files,
+    observables: Annotated[list[str], typer.Option("--observable", "-o", help="Such as n0. Repeat it for more.")],
+    flags: Flags,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate observables from files of shots."""
+    from quadmeter.contract import analysis
+    from quadmeter.reading import validated
+    from quadmeter.settings import load_settings
+    from quadmeter_client.models._analysis import AnalysisOptions
+
+    with refusals():
+        request = validated(AnalysisOptions, flags.over({"observables": observables}))
+        limits, data = load_settings().limits, flags.read(files)
+        result = analysis.analyze(
+            request, limits, data.records, vacuum=data.vacuum, dark=data.dark, notices=data.notices
+        )
+    show_result(result, as_json)
