@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run test check format openapi
+.PHONY: run test check format openapi screenshot
 
 run: $(INSTALLED)
 	$(BIN)/python examples/photon_number.py
@@ -23,6 +23,9 @@ format: $(INSTALLED)
 openapi: $(INSTALLED)
 	$(BIN)/python -m quadmeter.api > docs/openapi.json.new
 	mv docs/openapi.json.new docs/openapi.json
+
+screenshot: $(INSTALLED)
+	$(BIN)/python -m tests.web.screenshot
 
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'

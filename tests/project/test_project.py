@@ -27,3 +27,11 @@ def test_the_example_of_make_run_finds_the_photon_number(tmp_path):
     output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, env=variables).stdout
     value, error = map(float, re.search(r"(\S+) \+/- (\S+)", output).groups())
     assert abs(value - math.sinh(1) ** 2) < 6 * error < 0.03
+
+
+def test_every_file_of_the_service_is_installed():
+    package = ROOT / "service/quadmeter"
+    patterns = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
+    listed = {path for pattern in patterns["package-data"]["quadmeter"] for path in package.glob(pattern)}
+    data = {path for path in package.rglob("[!.]*.*") if path.suffix != ".py" and "__pycache__" not in path.parts}
+    assert data == listed

@@ -16,7 +16,7 @@ _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:]+))(?::\d+)?")
 
 
 def needs_key(path: str) -> bool:
-    return path.startswith(("/v1", "/metrics"))
+    return path.startswith(("/v1", "/metrics", "/console"))
 
 
 class Access:

@@ -3,7 +3,7 @@
 from fastapi import FastAPI
 
 from quadmeter import __version__
-from quadmeter.api import estimates, jobs, openapi, plans, problems, status
+from quadmeter.api import analysis, applications, console, estimates, jobs, openapi, pages, plans, problems, status
 from quadmeter.api.access import Access
 from quadmeter.api.exchange import Gate
 from quadmeter.api.telemetry import Metrics, Telemetry
@@ -24,6 +24,7 @@ def create_app(desk: Desk) -> FastAPI:
         description=_DESCRIPTION,
         license_info={"name": "Apache-2.0", "identifier": "Apache-2.0"},
         generate_unique_id_function=lambda route: route.name,
+        docs_url=None,
         redoc_url=None,
     )
     settings = desk.settings
@@ -34,7 +35,7 @@ def create_app(desk: Desk) -> FastAPI:
     app.state.metrics = Metrics(desk.database, app.state.blocking)
     app.add_middleware(Access, settings.keys)
     app.add_middleware(Telemetry, app.state.metrics)
-    for topic in (estimates, jobs, plans, status):
+    for topic in (estimates, jobs, plans, analysis, applications, status, console, pages):
         app.include_router(topic.router)
     problems.install(app)
     openapi.install(app)

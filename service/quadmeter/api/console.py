@@ -1,0 +1,68 @@
+"""What only the console calls. These routes change with it, and are no part of the API.
+
+A browser logs every refusal as an error, so a draft's faults are the content of a successful answer.
+"""
+
+from collections.abc import Callable
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel
+
+from quadmeter.api.exchange import Gate, as_json, desk_of, limits_of
+from quadmeter.api.forms import read_body
+from quadmeter.contract import drafts
+from quadmeter.contract.record_histograms import record_histograms
+from quadmeter.errors import InputError
+from quadmeter.jobs.excerpts import job_histograms
+from quadmeter.limits import Limits
+from quadmeter.reading import read_request, validated
+from quadmeter_client import models
+from quadmeter_client.models._analysis import AnalysisOptions
+
+router = APIRouter(prefix="/console", include_in_schema=False)
+
+_Page = Annotated[int, Query(ge=0)]
+
+
+@router.post("/check")
+async def check_observables(http: Request) -> Response:
+    """Read the observables of a request as they are typed."""
+    return await _review(http, http.app.state.submitting, drafts.check)
+
+
+@router.post("/compare")
+async def compare_strategies(http: Request) -> Response:
+    """What each strategy would take. Nothing is measured or stored."""
+    return await _review(http, http.app.state.blocking, drafts.compare)
+
+
+@router.get("/jobs/{id}/histograms")
+async def get_job_histograms(http: Request, id: str, page: _Page = 0) -> Response:
+    """Of the outcomes on a few of the job's modes."""
+    return await http.app.state.blocking.serve(http, lambda _: as_json(job_histograms(desk_of(http), id, page)))
+
+
+@router.post("/histograms")
+async def get_file_histograms(http: Request, page: _Page = 0) -> Response:
+    """Takes the form of an analysis."""
+    limits = limits_of(http)
+
+    def work(body: bytes) -> Response:
+        document, data = read_body(body, http.headers.get("content-type", ""), limits)
+        if data is None:
+            raise InputError("Send the files as a multipart form.", "file")
+        return as_json(record_histograms(validated(AnalysisOptions, document), limits, data, page))
+
+    return await http.app.state.blocking.serve(http, work)
+
+
+async def _review(http: Request, gate: Gate, work: Callable[[models.Request, Limits], BaseModel]) -> Response:
+    def review(body: bytes) -> Response:
+        limits = limits_of(http)
+        try:
+            return as_json(work(read_request(body, limits), limits))
+        except InputError as error:
+            return as_json(drafts.Review(faults=[drafts.Fault.of(error)]))
+
+    return await gate.serve(http, review)
