@@ -6,7 +6,9 @@ from typing import Self, Unpack
 from quadmeter_client import _calls as calls
 from quadmeter_client._applications import AsyncApplications
 from quadmeter_client._connection import Connection
+from quadmeter_client._errors import MeasurementError
 from quadmeter_client._jobs import AsyncJobHandle
+from quadmeter_client._measuring import Acquire, Measurement, check_arguments
 from quadmeter_client._request import Observables, Options, StateLike
 from quadmeter_client._transport import AsyncTransport
 from quadmeter_client.models import Backend, Health, Job, Plan, Result
@@ -61,6 +63,35 @@ class AsyncClient(AsyncApplications):
 
     async def get_plan(self, plan_id: str) -> Plan:
         return await self._transport.send(calls.stored_plan(plan_id))
+
+    async def measure(
+        self,
+        observables: Observables,
+        acquire: Acquire,
+        state: StateLike | None = None,
+        *,
+        piece_shots: int | None = None,
+        progress: bool | None = False,
+        **options: Unpack[Options],
+    ) -> Result:
+        """`acquire` may be a coroutine function."""
+        check_arguments(acquire, piece_shots)
+        plan = await self._transport.send(calls.plan(observables, state, options, adaptive=True))
+        return await self.resume(plan.id, acquire, piece_shots=piece_shots, progress=progress)
+
+    async def resume(
+        self,
+        plan: str | MeasurementError,
+        acquire: Acquire,
+        *,
+        piece_shots: int | None = None,
+        progress: bool | None = False,
+    ) -> Result:
+        check_arguments(acquire, piece_shots)
+        return await Measurement(plan, piece_shots, progress).run_async(self._transport, acquire)
+
+    async def plan_result(self, plan_id: str) -> Result:
+        return await self._transport.send(calls.plan_estimate(plan_id))
 
     async def backends(self) -> list[Backend]:
         return await self._transport.send(calls.BACKENDS)

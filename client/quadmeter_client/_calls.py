@@ -7,11 +7,14 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 from urllib.parse import quote
 
+from numpy.typing import NDArray
 from pydantic import TypeAdapter
+from pydantic_core import to_json
 
 from quadmeter_client._errors import InvalidRequestError
 from quadmeter_client._request import Observables, Options, StateLike, request_body
 from quadmeter_client.models import Backend, Health, Job, JobPage, Plan, Result, RoundPlan
+from quadmeter_client.models._plan import Receipt
 
 Answer = TypeVar("Answer")
 
@@ -39,12 +42,28 @@ def estimate(observables: Observables, state: StateLike | None, options: Options
     return Call("POST", "/v1/estimate", Result.model_validate_json, body, repeatable=False)
 
 
-def plan(observables: Observables, state: StateLike | None, options: Options) -> Call[Plan]:
-    return Call("POST", "/v1/plans", Plan.model_validate_json, request_body(observables, state, options))
+def plan(observables: Observables, state: StateLike | None, options: Options, adaptive: bool = False) -> Call[Plan]:
+    body = request_body(observables, state, options)
+    return Call("POST", "/v1/plans", Plan.model_validate_json, body, {"adaptive": True} if adaptive else {})
 
 
 def stored_plan(plan_id: str) -> Call[Plan]:
     return Call("GET", _path("plans", plan_id), Plan.model_validate_json)
+
+
+def upload(plan_id: str, index: int, rows: NDArray[Any]) -> Call[Receipt]:
+    """As JSON, whose columns cannot be taken for a time or an index. Every digit is kept."""
+    path, body = f"{_path('plans', plan_id)}/settings/{index}/samples", {"samples": rows.tolist()}
+    key = {"Idempotency-Key": uuid.uuid4().hex}
+    return Call("POST", path, Receipt.model_validate_json, to_json(body, inf_nan_mode="null"), headers=key)
+
+
+def next_round(plan_id: str) -> Call[Plan]:
+    return Call("POST", _path("plans", plan_id) + "/rounds", Plan.model_validate_json)
+
+
+def plan_estimate(plan_id: str) -> Call[Result]:
+    return Call("GET", _path("plans", plan_id) + "/estimate", Result.model_validate_json)
 
 
 def submit(

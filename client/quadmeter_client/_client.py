@@ -6,7 +6,9 @@ from typing import Self, Unpack
 from quadmeter_client import _calls as calls
 from quadmeter_client._applications import Applications
 from quadmeter_client._connection import Connection
+from quadmeter_client._errors import MeasurementError
 from quadmeter_client._jobs import JobHandle
+from quadmeter_client._measuring import Acquire, Measurement, check_arguments
 from quadmeter_client._request import Observables, Options, StateLike
 from quadmeter_client._transport import Transport
 from quadmeter_client.models import Backend, Health, Job, Plan, Result
@@ -79,6 +81,44 @@ class Client(Applications):
     def get_plan(self, plan_id: str) -> Plan:
         """An earlier plan."""
         return self._transport.send(calls.stored_plan(plan_id))
+
+    def measure(
+        self,
+        observables: Observables,
+        acquire: Acquire,
+        state: StateLike | None = None,
+        *,
+        piece_shots: int | None = None,
+        progress: bool | None = None,
+        **options: Unpack[Options],
+    ) -> Result:
+        """Measure on your own bench, with `acquire(angles, shots)`, and return the result.
+
+        `angles` is an array with an angle for each mode; with `dims`, a list in which a qudit has the name of its
+        basis. `acquire` returns shots × modes, in the units of `hbar`, and is asked for at most `piece_shots` at a
+        time, with the settings taking turns. `state` is only what to plan for; without one, a pilot round finds out.
+        The options are those of `estimate`. Each piece is stored as it comes, and a `MeasurementError` says how to
+        go on.
+        """
+        check_arguments(acquire, piece_shots)
+        plan = self._transport.send(calls.plan(observables, state, options, adaptive=True))
+        return self.resume(plan.id, acquire, piece_shots=piece_shots, progress=progress)
+
+    def resume(
+        self,
+        plan: str | MeasurementError,
+        acquire: Acquire,
+        *,
+        piece_shots: int | None = None,
+        progress: bool | None = None,
+    ) -> Result:
+        """Measure what a plan still lacks. `plan` is its id, or the error that `measure` raised."""
+        check_arguments(acquire, piece_shots)
+        return Measurement(plan, piece_shots, progress).run(self._transport, acquire)
+
+    def plan_result(self, plan_id: str) -> Result:
+        """The result from the shots that a plan has received so far."""
+        return self._transport.send(calls.plan_estimate(plan_id))
 
     def backends(self) -> list[Backend]:
         """The sources of shots that the service offers."""

@@ -1,5 +1,7 @@
 """What the client raises."""
 
+from typing import Any
+
 
 class QuadmeterError(Exception):
     """The base of the client's errors.
@@ -48,6 +50,13 @@ class ConflictError(QuadmeterError):
 
 class BusyError(ServiceError):
     """The service is full, or cannot reach its database. Trying later may help."""
+
+
+class MeasurementError(QuadmeterError):
+    """`Client.measure` stopped, for the reason in `__cause__`. Nothing is lost: give this error to `Client.resume`."""
+
+    plan_id: str
+    _unsent: tuple[Any, ...] = ()
 
 
 class JobError(QuadmeterError):

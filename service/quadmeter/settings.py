@@ -25,6 +25,8 @@ class Settings(BaseSettings):
     """Separated by commas or spaces."""
     data_dir: Path = Field(default=Path("~/.local/share/quadmeter"), validate_default=True)
     database_url: SecretStr | None = None
+    devices: Path | None = None
+    """The TOML file that declares the devices."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     worker_id: str | None = Field(default=None, pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$")
@@ -43,7 +45,7 @@ class Settings(BaseSettings):
     job_work: float = Field(default=1e16, gt=0, allow_inf_nan=False)
     """As `limits.blocking_work`, for a job."""
     kept_outcomes: int = Field(default=100_000_000, ge=1)
-    """The most shots × measured modes of a job that keeps its samples."""
+    """The most shots × measured modes of a job that keeps its samples, or of a plan's uploads."""
 
     @property
     def keys(self) -> list[str]:
@@ -73,10 +75,10 @@ class Settings(BaseSettings):
             raise ValueError("give one or more keys of printable ASCII, separated by commas")
         return keys
 
-    @field_validator("data_dir")
+    @field_validator("data_dir", "devices")
     @classmethod
-    def _expanded(cls, path: Path) -> Path:
-        return path.expanduser()
+    def _expanded(cls, path: Path | None) -> Path | None:
+        return path and path.expanduser()
 
 
 def load_settings(**flags: Any) -> Settings:

@@ -159,7 +159,7 @@ def test_a_plan_is_stored(client, http):
     assert client.get_plan(plan.id) == plan
     header, *rows = http.get(f"/v1/plans/{plan.id}", headers={"Accept": "text/csv"}).text.splitlines()
     assert header == "index,shots,angle0,angle1"
-    assert np.loadtxt(rows, delimiter=",").tolist() == [[i, s.shots, *s.angles] for i, s in enumerate(plan.settings)]
+    assert np.loadtxt(rows, delimiter=",").tolist() == [[i, s.shots, *s.angles, 0] for i, s in enumerate(plan.settings)]
     assert http.delete(f"/v1/plans/{plan.id}").status_code == 204
     assert http.get(f"/v1/plans/{plan.id}").status_code == 404
 

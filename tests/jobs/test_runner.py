@@ -1,17 +1,12 @@
 """Tasks in the orders, and with the repeats and faults, that real workers meet only by chance."""
 
 import io
-from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from quadmeter.contract.tap import Tapped
 from quadmeter.errors import LimitError
-from quadmeter.jobs.downloads import Download
-from quadmeter.storage import jobs
-from quadmeter.storage.errors import UnavailableError
+from quadmeter.jobs import downloads
 from tests.support.jobs import due_spans, opened, request, runner_of, set_up_with, small_blocks, undisturbed
 
 BELL = {"kind": "ket", "amplitudes": [0.5**0.5, 0, 0, 0.5**0.5]}
@@ -25,16 +20,8 @@ def desk(tmp_path):
 
 
 def shots_of(desk, job):
-    with np.load(io.BytesIO(b"".join(Download(desk.database, job.id).npz()))) as archive:
+    with np.load(io.BytesIO(b"".join(downloads.of_job(desk.database, job.id).npz()))) as archive:
         return archive["samples"]
-
-
-def on_a_device(listener):
-    def change(setup):
-        experiment = replace(setup.experiment, simulated=None)
-        return replace(setup, experiment=experiment, sampler=Tapped(setup.sampler, listener))
-
-    return set_up_with(change)
 
 
 @pytest.mark.parametrize(
@@ -78,42 +65,6 @@ def test_a_cancelled_job_reports_exactly_the_shots_that_it_keeps(desk):
     assert (cancelled.status, cancelled.shots_done, cancelled.result.shots) == ("cancelled", 400, 400)
     squares = shots_of(desk, job)[:, 0] ** 2
     assert cancelled.result.value == pytest.approx(squares.mean(), rel=1e-12)
-
-
-def test_a_failing_device_keeps_its_shots_and_hides_the_fault(desk):
-    faults = iter([None, None, None])
-    with on_a_device(lambda taken: next(faults, {}) is None or {}["inside"]):
-        job = desk.submit(request("x0^2", shots=2000))
-        runner_of(desk)(job.id, None)
-        job = desk.get(job.id)
-    assert (job.status, job.error.code, job.result.shots) == ("failed", "internal_error", 600)
-    assert len(shots_of(desk, job)) == 600
-    assert "inside" not in job.error.detail
-
-
-def test_a_device_keeps_the_block_during_which_it_was_cancelled(desk):
-    with on_a_device(lambda taken: desk.cancel(job.id)):
-        job = desk.submit(request("x0^2", shots=2000))
-        runner_of(desk)(job.id, None)
-        job = desk.get(job.id)
-    assert (job.status, job.result.shots) == ("cancelled", 200)
-
-
-def test_a_block_is_not_measured_again_because_the_database_was_away(desk, monkeypatch):
-    taken, outage, update = [], SimpleNamespace(over=False), jobs.update
-
-    def flaky(connection, job_id, **columns):
-        if "shots_done" in columns and not outage.over:
-            outage.over = True
-            raise UnavailableError
-        update(connection, job_id, **columns)
-
-    monkeypatch.setattr(jobs, "update", flaky)
-    with on_a_device(lambda shots: taken.append(shots[2])):
-        job = desk.submit(request("x0^2", shots=600))
-        runner_of(desk)(job.id, None)
-    assert outage.over
-    assert np.array_equal(shots_of(desk, job), np.vstack(taken))
 
 
 def test_a_task_that_keeps_killing_workers_fails_its_job(desk):

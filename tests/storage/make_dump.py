@@ -7,9 +7,9 @@ import sqlite3
 import tempfile
 from contextlib import closing
 
-from quadmeter.contract import service
-from quadmeter.limits import Limits
-from quadmeter.storage import plans
+import numpy as np
+
+from quadmeter.files import Shots
 from tests.support.jobs import due_spans, opened, request, runner_of, set_up_with, small_blocks
 
 
@@ -25,9 +25,9 @@ def fill(desk):
     run(job.id, fourth)  # waits for the third
 
     desk.submit(request(shots=100, label="queued"))
-    plan, stage = service.plan_with_stage(asked := request(shots=100, strategy="ogm"), Limits())
-    with desk.database.write() as connection:
-        plans.add(connection, plans.StoredPlan(asked, Limits(), stage, plan.model_copy(update={"id": "first"})))
+    plan = desk.lab.create(request("x0^2 + p0^2", shots=100, strategy="ogm"))
+    shots = Shots(np.random.default_rng(0).normal(size=(50, 2)), None, ())
+    desk.lab.upload(plan.id, 0, lambda: shots, "half", "of another body")
 
 
 def main():

@@ -3,12 +3,12 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from quadmeter.errors import InputError
-from quadmeter.storage import plans
 from quadmeter.storage.database import Database
 from quadmeter.storage.tables import metadata
 from quadmeter_client import Client, Result
@@ -47,6 +47,7 @@ def test_the_database_of_every_release_opens_and_its_jobs_finish(tmp_path, dump)
         connection.executescript((DUMPS / dump).read_text(encoding="utf-8"))
         [[finished]] = connection.execute("SELECT result FROM jobs WHERE label = 'finished'")
         [[done]] = connection.execute("SELECT shots_done FROM jobs WHERE label = 'half-run'")
+        [[plan_id]] = connection.execute("SELECT id FROM plans")
     assert done == 400
 
     with running_service("--data-dir", tmp_path) as url, Client(url) as client:
@@ -54,10 +55,12 @@ def test_the_database_of_every_release_opens_and_its_jobs_finish(tmp_path, dump)
         assert jobs["finished"].result() == Result.model_validate(json.loads(finished))
         assert jobs["queued"].result(timeout=120).shots == 100
         result, arrays = jobs["half-run"].result(timeout=120), jobs["half-run"].samples()
-        assert client.get_plan("first").shots == 100
+        first, second = client.get_plan(plan_id).settings
+        assert (first.received, second.received) == (50, 0)
+        resumed = client.resume(plan_id, lambda angles, shots: np.full((shots, 2), 2.0))
 
     squares, at_p = arrays["samples"][:, 0] ** 2 - 0.1**2, arrays["phases"][:, 0] > 0
     assert len(squares) == result.shots == 1600
     assert result.value == pytest.approx(squares[at_p].mean() + squares[~at_p].mean(), rel=1e-12)
-    with opened(tmp_path) as desk, desk.database.read() as connection:
-        assert plans.load(connection, "first").stage.plan.shots == 100
+    earlier = np.random.default_rng(0).normal(size=(50, 2))[:, 0]
+    assert resumed.value == pytest.approx(2 * (first.shots * (earlier**2).mean() + second.shots * 4) / 100)

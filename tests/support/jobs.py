@@ -33,7 +33,7 @@ def opened(directory, **settings):
 
 
 def runner_of(desk, spread=4):
-    return Runner(desk.database, desk.queue, threads=2, spread=spread)
+    return Runner(desk.database, desk.queue, threads=2, spread=spread, devices=desk.devices)
 
 
 def due_spans(desk, job_id):

@@ -1,6 +1,6 @@
 """What a plan returns."""
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from quadmeter_client.models._base import ResponseModel
 from quadmeter_client.models._result import ResultWarning, Setting
@@ -15,20 +15,52 @@ class Prediction(ResponseModel):
     """A proven bound on the variance of the value."""
 
 
+class PlanSetting(Setting):
+    """A setting of a plan. `shots` is how many to take."""
+
+    model_config = ConfigDict(from_attributes=True)
+
+    received: int = 0
+    """The usable shots that have arrived."""
+    round: int = 0
+
+
 class Plan(ResponseModel):
     """Which settings to measure, and how often."""
 
     id: str
     shots: int
     setting_count: int
-    settings: list[Setting] = Field(repr=False)
-    """Every setting. Its place in this list is its index."""
+    settings: list[PlanSetting] = Field(repr=False)
+    """Every setting. Its place in this list is its index. A further round appends its own."""
+    modes: list[int] = Field(default_factory=list)
+    """The modes that the observables use. The others need not be measured."""
+    received: int = 0
+    """The usable shots that have arrived, at all settings."""
+    rounds: int = 1
+    final: bool = True
+    """False while a further round may follow."""
     predictions: list[Prediction]
+    """For the first round."""
     bound: float | list[float]
     """The B that the variance bounds assume: the cutoff, or else the largest outcome to expect."""
     strategy: str
     hbar: float
     seed: int
+    warnings: list[ResultWarning] = Field(default_factory=list)
+
+
+class Receipt(ResponseModel):
+    """The answer to an upload, which is stored by then."""
+
+    setting: int
+    shots: int
+    """The usable shots of this upload."""
+    dropped: int
+    """Its rows with an outcome that is missing, infinite or an overload. They are kept, and not counted."""
+    received: int
+    """The setting's usable shots, up to and with this upload."""
+    planned: int
     warnings: list[ResultWarning] = Field(default_factory=list)
 
 

@@ -12,6 +12,10 @@ class Backend(ResponseModel):
     simulated: bool
     modes: int
     """The most modes that it takes."""
+    health: str = "ready"
+    """`ready`, `busy`, `unreachable` or `unknown`."""
+    health_detail: str | None = None
+    """A device's name for itself, or why it is not ready."""
 
 
 class Health(ResponseModel):

@@ -2,20 +2,25 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Annotated, Literal, TypeVar
 
 import anyio
 import anyio.to_thread
 import fastapi
+from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
 from quadmeter.jobs.desk import Desk
+from quadmeter.jobs.downloads import Download
 from quadmeter.limits import Limits
 from quadmeter.reading import read_request, require_size
 from quadmeter.storage.errors import BusyError
 from quadmeter_client.models import Request
 
 _Answer = TypeVar("_Answer")
+
+KEY_PATTERN = r"^[ -~]{1,255}$"
+Format = Annotated[Literal["npz", "csv"] | None, fastapi.Query(description="By default npz, unless CSV is accepted.")]
 
 
 class Gate:
@@ -61,6 +66,13 @@ async def answer(
 
 def as_json(model: BaseModel, status: int = 200, headers: dict[str, str] | None = None) -> fastapi.Response:
     return fastapi.Response(model.model_dump_json(), status, headers, "application/json")
+
+
+def as_file(http: fastapi.Request, download: Download, name: str, form: str | None) -> fastapi.Response:
+    form = form or ("csv" if "text/csv" in http.headers.get("accept", "") else "npz")
+    content, kind = (download.csv(), "text/csv") if form == "csv" else (download.npz(), "application/octet-stream")
+    headers = {"Content-Disposition": f'attachment; filename="{name}.{form}"'}
+    return StreamingResponse(content, headers=headers, media_type=kind)
 
 
 async def _read_body(http: fastapi.Request, limits: Limits) -> bytes:

@@ -3,15 +3,15 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
-from quadmeter.api.exchange import as_json, desk_of, limits_of
+from quadmeter.api.exchange import KEY_PATTERN, Format, as_file, as_json, desk_of, limits_of
 from quadmeter.api.openapi import TAKES_A_REQUEST, problems, streams
-from quadmeter.jobs.downloads import Download
+from quadmeter.jobs import downloads
 from quadmeter.reading import read_request
 from quadmeter.storage.errors import NotFoundError, UnavailableError
 from quadmeter_client.models import Job, JobPage, RoundPlan
@@ -29,7 +29,7 @@ async def submit_job(
     http: Request,
     key: Annotated[
         str | None,
-        Header(alias="Idempotency-Key", pattern=r"^[ -~]{1,255}$", description="Sent again, it gives the same job."),
+        Header(alias="Idempotency-Key", pattern=KEY_PATTERN, description="Sent again, it gives the same job."),
     ] = None,
 ) -> Response:
     """Start a job. It is on disk by the time of the answer."""
@@ -88,19 +88,9 @@ async def follow_job(http: Request, id: str) -> Response:
 
 
 @router.get("/{id}/samples", response_class=Response, responses=streams("application/octet-stream", "text/csv"))
-def get_job_samples(
-    http: Request,
-    id: str,
-    format: Annotated[
-        Literal["npz", "csv"] | None, Query(description="By default npz, unless CSV is accepted.")
-    ] = None,
-) -> Response:
+def get_job_samples(http: Request, id: str, format: Format = None) -> Response:
     """The raw shots so far, of a job with `keep_samples`."""
-    download = Download(desk_of(http).database, id)
-    format = format or ("csv" if "text/csv" in http.headers.get("accept", "") else "npz")
-    content, kind = (download.csv(), "text/csv") if format == "csv" else (download.npz(), "application/octet-stream")
-    headers = {"Content-Disposition": f'attachment; filename="{id}.{format}"'}
-    return StreamingResponse(content, headers=headers, media_type=kind)
+    return as_file(http, downloads.of_job(desk_of(http).database, id), id, format)
 
 
 async def _events(http: Request, job: Job) -> AsyncIterator[str]:

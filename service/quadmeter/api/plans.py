@@ -1,39 +1,48 @@
-"""Plans."""
+"""Plans, and the shots that a lab uploads to them."""
 
 import csv
+import hashlib
 import io
+from dataclasses import asdict
+from typing import Annotated
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
 
-from quadmeter.api.exchange import answer, as_json, desk_of
+from quadmeter.api.exchange import KEY_PATTERN, Format, answer, as_file, as_json, desk_of, limits_of
 from quadmeter.api.openapi import TAKES_A_REQUEST, problems, streams
-from quadmeter.contract import service
+from quadmeter.api.uploads import TAKES_SHOTS, read_upload
+from quadmeter.contract.devices import named_device
+from quadmeter.errors import InputError
+from quadmeter.files import ReadOptions
 from quadmeter.limits import Limits
-from quadmeter.storage import plans
 from quadmeter_client import models
-from quadmeter_client.models import Plan
+from quadmeter_client.models import Plan, Result
+from quadmeter_client.models._plan import Receipt
 
 router = APIRouter(prefix="/v1/plans", tags=["plans"], responses=problems(404, 422, 503))
 
 
 @router.post("", status_code=201, response_model=Plan, openapi_extra=TAKES_A_REQUEST)
-async def create_plan(http: Request) -> Response:
+async def create_plan(
+    http: Request,
+    adaptive: Annotated[
+        bool, Query(description="List only a first round, and let its shots decide the next. A pilot implies it.")
+    ] = False,
+) -> Response:
     """Choose the settings, predict the errors, and store the plan. Nothing is measured."""
 
     def create(request: models.Request, limits: Limits) -> Plan:
-        plan, stage = service.plan_with_stage(request, limits)
-        with desk_of(http).database.write() as connection:
-            plans.add(connection, plans.StoredPlan(request, limits, stage, plan))
-        return plan
+        if named_device(request, desk_of(http).devices) is not None:
+            request = request.model_copy(update={"backend": None})
+        return desk_of(http).lab.create(request, adaptive)
 
     return await answer(http, create, status=201)
 
 
 @router.get("/{id}", response_model=Plan, responses=streams("text/csv"))
 def get_plan(http: Request, id: str) -> Response:
-    """The plan. With `Accept: text/csv`, a row for each setting: its index, shots and angles."""
-    with desk_of(http).database.read() as connection:
-        plan = plans.document(connection, id)
+    """The plan, and the shots received. With `Accept: text/csv`, a row for each setting."""
+    plan = desk_of(http).lab.get(id)
     if "text/csv" in http.headers.get("accept", ""):
         return Response(_csv(plan), headers={"Vary": "Accept"}, media_type="text/csv")
     return as_json(plan, headers={"Vary": "Accept"})
@@ -41,17 +50,66 @@ def get_plan(http: Request, id: str) -> Response:
 
 @router.delete("/{id}", status_code=204)
 def delete_plan(http: Request, id: str) -> None:
-    """Remove the plan."""
-    with desk_of(http).database.write() as connection:
-        plans.delete(connection, id)
+    """Remove the plan, with its shots."""
+    desk_of(http).lab.delete(id)
+
+
+@router.post(
+    "/{id}/settings/{index}/samples",
+    response_model=Receipt,
+    responses=problems(400, 409, 413, 429),
+    openapi_extra=TAKES_SHOTS,
+)
+async def upload_samples(
+    http: Request,
+    id: str,
+    index: Annotated[int, Path(description="The setting's place in the plan's `settings`, from 0.")],
+    options: Annotated[ReadOptions, Depends()],
+    key: Annotated[
+        str | None, Header(alias="Idempotency-Key", pattern=KEY_PATTERN, description="Sent again, it counts once.")
+    ] = None,
+) -> Response:
+    """Add shots of one setting, as JSON or as a file's bytes. They are on disk by the time of the answer."""
+    if unknown := next((name for name in http.query_params if name not in asdict(options)), None):
+        raise InputError(f"Unknown option. The options are {', '.join(asdict(options))}.", unknown[:80])
+
+    def upload(body: bytes) -> Response:
+        given = {name: value for name, value in asdict(options).items() if value != getattr(ReadOptions, name)}
+        digest = hashlib.sha256(f"{index} {sorted(given.items())!a}\n".encode())
+        digest.update(body)
+        kind, limits = http.headers.get("content-type", ""), limits_of(http)
+        receipt = desk_of(http).lab.upload(
+            id, index, lambda: read_upload(body, kind, options, limits), key, digest.hexdigest()
+        )
+        return as_json(receipt)
+
+    return await http.app.state.submitting.serve(http, upload)
+
+
+@router.post("/{id}/rounds", response_model=Plan, responses=problems(409, 413, 429))
+async def plan_next_round(http: Request, id: str) -> Response:
+    """Append the next round's settings, chosen from the shots so far; or mark the plan `final`. Safe to repeat."""
+    return await http.app.state.blocking.serve(http, lambda _: as_json(desk_of(http).lab.advance(id)))
+
+
+@router.get("/{id}/estimate", response_model=Result, responses=problems(409, 413, 429))
+async def get_plan_estimate(http: Request, id: str) -> Response:
+    """The result from the shots that have arrived."""
+    return await http.app.state.blocking.serve(http, lambda _: as_json(desk_of(http).lab.estimate(id)))
+
+
+@router.get("/{id}/samples", response_class=Response, responses=streams("application/octet-stream", "text/csv"))
+def get_plan_samples(http: Request, id: str, format: Format = None) -> Response:
+    """The raw shots, in the order in which they arrived."""
+    return as_file(http, desk_of(http).lab.download(id), id, format)
 
 
 def _csv(plan: Plan) -> str:
     text, first = io.StringIO(), plan.settings[0]
     table, continuous = csv.writer(text, lineterminator="\n"), [None] * len(first.angles)
     modes = (f"{'basis' if basis else 'angle'}{mode}" for mode, basis in enumerate(first.bases or continuous))
-    table.writerow(["index", "shots", *modes])
+    table.writerow(["index", "shots", *modes, "received"])
     for index, setting in enumerate(plan.settings):
         both = zip(setting.bases or continuous, setting.angles, strict=True)
-        table.writerow([index, setting.shots, *(basis or angle for basis, angle in both)])
+        table.writerow([index, setting.shots, *(basis or angle for basis, angle in both), setting.received])
     return text.getvalue()

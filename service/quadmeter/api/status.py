@@ -6,7 +6,6 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from quadmeter import __version__
 from quadmeter.api.exchange import desk_of, limits_of
 from quadmeter.api.openapi import problems, streams
-from quadmeter.contract import service
 from quadmeter.limits import Limits
 from quadmeter_client.models import Backend, Health
 
@@ -14,9 +13,9 @@ router = APIRouter(tags=["service"])
 
 
 @router.get("/v1/backends")
-async def list_backends(http: Request) -> list[Backend]:
-    """The sources of shots."""
-    return service.backends(limits_of(http))
+def list_backends(http: Request) -> list[Backend]:
+    """The sources of shots: the simulators, and the devices with their health."""
+    return desk_of(http).backends()
 
 
 @router.get("/v1/limits")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from quadmeter.cli.remote import AsJson, RequestFile, arguments, read_file, refusals, show_result
+from quadmeter.errors import InputError
 
 if TYPE_CHECKING:
     from quadmeter_client import Result
@@ -40,6 +41,11 @@ def _estimate_here(content: bytes) -> "Result":
 
     with ProgressBar() as bar:
         from quadmeter.contract import service
+        from quadmeter.contract.backends import SIMULATORS
+
+        if request.backend is not None and request.backend not in SIMULATORS:
+            known = f"there is no backend {request.backend[:80]!r} here; there are {', '.join(SIMULATORS)}"
+            raise InputError(f"{known}. A device is driven by its service: give --url", "backend")
 
         bar.update(0.0, "planning; a first run also compiles kernels")
         return service.estimate(request, limits, count)

@@ -23,6 +23,9 @@ _DataDir = Annotated[
 _DatabaseUrl = Annotated[
     str | None, typer.Option(help="A PostgreSQL database to use instead.", show_default="QUADMETER_DATABASE_URL")
 ]
+_Devices = Annotated[
+    Path | None, typer.Option(help="The TOML file that declares the devices.", show_default="QUADMETER_DEVICES")
+]
 _Threads = Annotated[
     int | None, typer.Option(min=1, help="Threads that measure jobs.", show_default="QUADMETER_THREADS or every core")
 ]
@@ -37,12 +40,15 @@ def serve(
         typer.Option(min=0, max=65535, help="0 takes a free port.", show_default="QUADMETER_PORT or 8000"),
     ] = None,
     worker: Annotated[bool, typer.Option(help="Whether this process also runs jobs.")] = True,
+    devices: _Devices = None,
     threads: _Threads = None,
     data_dir: _DataDir = None,
     database_url: _DatabaseUrl = None,
 ) -> None:
     """Run the service."""
-    with _opened(True, host=host, port=port, threads=threads, data_dir=data_dir, database_url=database_url) as desk:
+    with _opened(
+        True, host=host, port=port, devices=devices, threads=threads, data_dir=data_dir, database_url=database_url
+    ) as desk:
         from quadmeter.api import server
         from quadmeter.jobs.worker import working
 
@@ -56,12 +62,15 @@ def worker(
         str | None,
         typer.Option("--id", help="A name no other worker has.", show_default="QUADMETER_WORKER_ID or HOSTNAME-1"),
     ] = None,
+    devices: _Devices = None,
     threads: _Threads = None,
     data_dir: _DataDir = None,
     database_url: _DatabaseUrl = None,
 ) -> None:
     """Run jobs from a service's database."""
-    with _opened(False, worker_id=name, threads=threads, data_dir=data_dir, database_url=database_url) as desk:
+    with _opened(
+        False, worker_id=name, devices=devices, threads=threads, data_dir=data_dir, database_url=database_url
+    ) as desk:
         from quadmeter.jobs.worker import working
 
         _warm_up(desk)

@@ -1,21 +1,23 @@
 """What the routes and commands call."""
 
-import uuid
 from collections.abc import Callable
 from dataclasses import replace
 from math import ceil
 
+import numpy as np
+
 from quadmeter.backends.strawberry import load_strawberryfields
+from quadmeter.contract import analysis, lab
 from quadmeter.contract.backends import shot_work, simulators, warm_up_simulators
+from quadmeter.contract.devices import device_setup
 from quadmeter.contract.requests import Setup, set_up
-from quadmeter.contract.results import wire_plan, wire_result
-from quadmeter.contract.rounds import listable
+from quadmeter.contract.results import wire_result
 from quadmeter.contract.tap import Tapped
 from quadmeter.errors import LimitError
-from quadmeter.estimation.rounds import Stage
 from quadmeter.forecast import forecast
 from quadmeter.limits import Limits
 from quadmeter.measure import measure
+from quadmeter.planning.optimal.polish import polish
 from quadmeter_client import models
 
 
@@ -31,14 +33,21 @@ def estimate(
     return wire_result(setup, measure(setup.experiment, sampler))
 
 
-def job_setup(request: models.Request, limits: Limits) -> Setup:
-    """Called when a job is submitted, and again by every process that works on it or reports it."""
+def job_setup(request: models.Request, limits: Limits, device_modes: int | None = None) -> Setup:
+    """Called when a job is submitted, and again by every process that works on it or reports it.
+
+    `device_modes` is given if the request's backend is a device.
+    """
+    if device_modes is not None:
+        return device_setup(request, limits, request.backend or "", device_modes)
     return set_up(request, limits, limits.job_shots, measuring=True)
 
 
-def admit_job(request: models.Request, limits: Limits, most_work: float, kept_outcomes: int) -> Setup:
+def admit_job(
+    request: models.Request, limits: Limits, most_work: float, kept_outcomes: int, device_modes: int | None = None
+) -> Setup:
     """Refuse what cannot run as a job. The request of the answer says whether the samples are kept."""
-    setup = _within_work(job_setup(request, limits), most_work)
+    setup = _within_work(job_setup(request, limits, device_modes), most_work)
     if request.keep_samples or device_of(setup) is not None:
         most = kept_outcomes // max(len(setup.experiment.goal.modes), 1)
         setup = _within(setup, most, "of this many modes are past the limit on kept samples")
@@ -52,16 +61,7 @@ def device_of(setup: Setup) -> str | None:
 
 
 def plan(request: models.Request, limits: Limits) -> models.Plan:
-    return plan_with_stage(request, limits)[0]
-
-
-def plan_with_stage(request: models.Request, limits: Limits) -> tuple[models.Plan, Stage]:
-    setup = set_up(request, limits, limits.job_shots, measuring=False)
-    predicted = forecast(setup.experiment)
-    if not listable(setup, predicted.stage):
-        shots = predicted.stage.plan.shots
-        raise LimitError(f"{shots:,} shots draw too many settings to list: plan fewer at a time", "shots")
-    return wire_plan(setup, predicted, uuid.uuid4().hex), predicted.stage
+    return lab.first_round(lab.plan_setup(request, limits), adaptive=False)[0]
 
 
 def backends(limits: Limits) -> list[models.Backend]:
@@ -79,6 +79,19 @@ def warm_up() -> None:
     estimate(small.model_copy(update={"strategy": "shadow", "noise": models.Noise(phase_jitter=0.1)}), limits)
     many = " + ".join(f"x{i} p{j}" for i in range(46) for j in range(46) if i != j)
     plan(models.Request(observables=many, shots=1000, seed=0), limits)
+    _warm_up_qudits(limits)
+    analysis.warm_up()
+    lab.warm_up(limits)
+
+
+def _warm_up_qudits(limits: Limits) -> None:
+    ket = models.KetState(amplitudes=[0.5] * 4, levels=2)
+    mixed = models.Request(observables="X0 x1 + Z0 p1^2 + Y0", dims=[2, None], state=ket, shots=200, seed=0)
+    for strategy in ("optimal", "shadow"):
+        estimate(mixed.model_copy(update={"strategy": strategy}), limits)
+    few = lab.plan_setup(mixed, limits).experiment
+    chosen = forecast(few).stage.plan
+    polish(chosen.terms, np.ones(len(chosen.terms)), chosen.settings, np.ones(len(chosen.settings), np.int64))
 
 
 def _within_work(setup: Setup, most: float) -> Setup:

@@ -77,6 +77,6 @@ class Diagnostics:
         if abs(correlation) > _NOTABLE_CORRELATION and abs(correlation) * sqrt(self.pairs) > _SIGNIFICANT:
             yield Notice(
                 "correlated_shots",
-                f"Consecutive shots have a correlation of {correlation:.2f}, and the error bar assumes none. "
+                f"Consecutive shots have a correlation of {correlation:.2f}, so they are worth fewer. "
                 "Sample more slowly than the detector responds: raise the device's decimation.",
             )

@@ -18,9 +18,11 @@ from quadmeter.report import Report, report
 from quadmeter.states.gaussian import GaussianState
 
 
-def device_report(experiment: Experiment, rounds: Sequence[Round], diagnostics: Diagnostics) -> Report:
-    """As `report`, given the diagnostics of the same shots."""
-    found, notices = report(experiment, rounds), list(diagnostics.notices())
+def device_report(
+    experiment: Experiment, rounds: Sequence[Round], diagnostics: Diagnostics, found: Report | None = None
+) -> Report:
+    """As `report`, or as what was `found` already, given the diagnostics of the same shots."""
+    found, notices = found or report(experiment, rounds), list(diagnostics.notices())
     if diagnostics.reference_sum:
         extra = _calibration_errors(experiment, rounds, diagnostics.vacuum_shots)
         errors, reach = np.hypot(found.std_errors, extra), ndtri((1 + experiment.confidence) / 2) * extra
@@ -37,7 +39,8 @@ def device_report(experiment: Experiment, rounds: Sequence[Round], diagnostics: 
             high=found.values + np.hypot(found.high - found.values, reach),
             variance_bounds=found.variance_bounds + extra**2,
         )
-    return replace(found, notices=(*found.notices, *notices))
+    told = {notice.code for notice in found.notices}
+    return replace(found, notices=(*found.notices, *(notice for notice in notices if notice.code not in told)))
 
 
 def _calibration_errors(experiment: Experiment, rounds: Sequence[Round], vacuum_shots: float) -> Floats:

@@ -1,15 +1,22 @@
 """What a user can do with jobs. It needs the database, and no worker."""
 
 import logging
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
 
 from quadmeter.contract import service
+from quadmeter.contract.devices import named_device, wire_device
 from quadmeter.contract.rounds import wire_round
+from quadmeter.devices.config import load_devices
+from quadmeter.devices.device import Device, Health
+from quadmeter.jobs.lab import Lab
 from quadmeter.jobs.queue import Queue
 from quadmeter.jobs.run import Run
 from quadmeter.settings import Settings
 from quadmeter.storage import checkpoints, jobs, provenance
 from quadmeter.storage.database import Database
-from quadmeter.storage.errors import BusyError
+from quadmeter.storage.errors import BusyError, UnavailableError
 from quadmeter_client import models
 
 _log = logging.getLogger(__name__)
@@ -21,26 +28,45 @@ class Desk:
         url = None if settings.database_url is None else settings.database_url.get_secret_value()
         self.database = Database(url, settings.data_dir)
         self.queue = Queue(self.database)
+        self.devices = {} if settings.devices is None else load_devices(settings.devices)
+        self.lab = Lab(self.database, settings)
 
     def migrate(self) -> None:
         self.database.migrate()
         self.queue.migrate()
 
-    def submit(self, request: models.Request, key: str | None = None) -> models.Job:
-        """The job and its first task are stored together, or not at all."""
+    def backends(self) -> list[models.Backend]:
+        """A device that has a running job is not disturbed, whichever process drives it."""
+        simulators, busy = service.backends(self.settings.limits), set()
+        if not self.devices:
+            return simulators
+        with suppress(UnavailableError), self.database.read() as connection:
+            busy = jobs.running_on(connection)
+
+        def described(device: Device) -> models.Backend:
+            return wire_device(device, Health("busy", "It has a job.") if device.name in busy else device.health())
+
+        with ThreadPoolExecutor(len(self.devices)) as pool:
+            return [*simulators, *pool.map(described, self.devices.values())]
+
+    def submit(self, request: models.Request, key: str | None = None, *, blocking: bool = False) -> models.Job:
+        """The job and its first task are stored together, or not at all. A `blocking` one has a call's limits."""
         settings, digest = self.settings, provenance.digest(request)
         with self.database.read() as connection:
             earlier = jobs.submitted_under(connection, key, digest)
         if earlier is not None:
             return self.get(earlier)
 
-        setup = service.admit_job(request, settings.limits, settings.job_work, settings.kept_outcomes)
+        limits, work, device = settings.limits, settings.job_work, named_device(request, self.devices)
+        if blocking:
+            limits, work = replace(limits, job_shots=limits.blocking_shots), limits.blocking_work
+        setup = service.admit_job(request, limits, work, settings.kept_outcomes, device.modes if device else None)
         with self.database.write(exclusive=True) as connection:
             if (earlier := jobs.submitted_under(connection, key, digest)) is not None:
                 return jobs.record(jobs.row(connection, earlier))
             if sum(jobs.counts(connection, jobs.ACTIVE).values()) >= settings.queue_size:
                 raise BusyError(f"The queue is full, with {settings.queue_size:,} jobs. Wait for some, or cancel them.")
-            job = jobs.add(connection, setup, settings.limits, key, digest)
+            job = jobs.add(connection, setup, limits, key, digest)
             self.queue.advance(connection, job.id, job.number, service.device_of(setup))
         _log.info("Job submitted", extra={"job_id": job.id})
         return jobs.record(job)

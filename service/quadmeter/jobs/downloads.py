@@ -1,4 +1,4 @@
-"""A job's raw shots as a file, made piece by piece so that memory does not grow with them."""
+"""Raw shots as a file, made piece by piece so that memory does not grow with them."""
 
 import io
 import zipfile
@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
-import sqlalchemy as sa
 from numpy.lib.format import write_array, write_array_header_1_0
 from numpy.typing import NDArray
 
@@ -16,20 +15,33 @@ from quadmeter.storage import jobs, samples
 from quadmeter.storage.database import Database
 from quadmeter.storage.errors import NotFoundError
 
-_Reader = Callable[[sa.Connection, samples.Piece], NDArray[Any]]
+Part = tuple[int, Floats, Floats]
+"""A round, the setting of each shot or of all, and the outcomes."""
+
+
+def of_job(database: Database, job_id: str) -> "Download":
+    with database.read() as connection:
+        if not jobs.row(connection, job_id).keep_samples:
+            raise NotFoundError("This job keeps no samples. Submit its request again, with keep_samples.")
+        pieces, described = samples.pieces(connection, job_id), jobs.request(connection, job_id)
+
+    def parts() -> Iterator[Part]:
+        for piece in pieces:
+            with database.read() as connection:  # not held while a slow client receives
+                part = piece.round, samples.settings(connection, piece), samples.outcomes(connection, piece)
+            yield part
+
+    return Download(described.modes, described.dims, described.hbar, sum(piece.shots for piece in pieces), parts)
 
 
 class Download:
     """The shots that were stored when it was made."""
 
-    def __init__(self, database: Database, job_id: str) -> None:
-        with database.read() as connection:
-            if not jobs.row(connection, job_id).keep_samples:
-                raise NotFoundError("This job keeps no samples. Submit its request again, with keep_samples.")
-            self._pieces = samples.pieces(connection, job_id)
-            described = jobs.request(connection, job_id)
-        self._database, self._hbar = database, described.hbar
-        self._modes, self._dims = np.array([described.modes, described.dims], np.int64)
+    def __init__(
+        self, modes: list[int], dims: list[int], hbar: float, shots: int, parts: Callable[[], Iterable[Part]]
+    ) -> None:
+        self._modes, self._dims = np.array([modes, dims], np.int64)
+        self._hbar, self._shots, self._parts = hbar, shots, parts
         self._basis_names: dict[str, int] = {}
 
     def csv(self) -> Iterator[str]:
@@ -37,7 +49,7 @@ class Download:
         columns = list(zip(self._modes, self._dims, strict=True))
         header = [f"{'basis' if d else 'phase'}{mode}" for mode, d in columns]
         yield ",".join(header + [f"{'outcome' if d else 'q'}{mode}" for mode, d in columns]) + "\n"
-        for settings, outcomes in zip(self._each(samples.settings), self._each(samples.outcomes), strict=True):
+        for _, settings, outcomes in self._each():
             bases, names = self._bases(settings), np.array([f'"{name}"' for name in self._basis_names])
             cells = [
                 names[bases[:, i]].tolist() if d else map(repr, settings[:, i].tolist())
@@ -47,14 +59,14 @@ class Download:
             yield "".join(",".join(row) + "\n" for row in zip(*cells, strict=True))
 
     def npz(self) -> Iterator[bytes]:
-        shape, sink = (sum(piece.shots for piece in self._pieces), len(self._modes)), _Sink()
+        shape, sink = (self._shots, len(self._modes)), _Sink()
         large: list[tuple[str, str, tuple[int, ...], Iterable[NDArray[Any]]]] = [
-            ("samples", "<f8", shape, self._each(samples.outcomes)),
-            ("phases", "<f8", shape, (np.where(self._dims, 0.0, part) for part in self._each(samples.settings))),
-            ("rounds", "<i2", shape[:1], (np.full(piece.shots, piece.round) for piece in self._pieces)),
+            ("samples", "<f8", shape, (outcomes for _, _, outcomes in self._each())),
+            ("phases", "<f8", shape, (np.where(self._dims, 0.0, settings) for _, settings, _ in self._each())),
+            ("rounds", "<i2", shape[:1], (np.full(len(outcomes), index) for index, _, outcomes in self._each())),
         ]
         if qudits := self._dims.any():
-            large.append(("bases", "<i4", shape, map(self._bases, self._each(samples.settings))))
+            large.append(("bases", "<i4", shape, (self._bases(settings) for _, settings, _ in self._each())))
         with zipfile.ZipFile(sink, "w") as archive:
             for name, dtype, whole, parts in large:
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
@@ -79,11 +91,9 @@ class Download:
             places[:, i] = np.array([known.setdefault(name, len(known)) for name in names])[which]
         return places
 
-    def _each(self, read: _Reader) -> Iterator[NDArray[Any]]:
-        for piece in self._pieces:
-            with self._database.read() as connection:  # not held while a slow client receives
-                part = read(connection, piece)
-            yield part
+    def _each(self) -> Iterator[Part]:
+        for index, settings, outcomes in self._parts():
+            yield index, np.broadcast_to(settings, outcomes.shape), outcomes
 
 
 class _Sink(io.RawIOBase):

@@ -2,18 +2,36 @@
 
 import math
 import time
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 from quadmeter.contract import service
 from quadmeter.contract.results import wire_result
+from quadmeter.devices.report import device_report
 from quadmeter.estimation.rounds import Round, Stage
-from quadmeter.report import report
-from quadmeter.storage import checkpoints, jobs, provenance
+from quadmeter.jobs.bench import kept_records
+from quadmeter.records.planned import Measured
+from quadmeter.report import Report, report
+from quadmeter.schedule import next_stage
+from quadmeter.storage import checkpoints, jobs, provenance, samples
 from quadmeter.storage.database import Database
 from quadmeter_client import models
 
 _REPORT_SECONDS = 0.25
 _REPORT_SHARE = 0.03  # of a worker's time, at most
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Where a job is at its checkpoints."""
+
+    rounds: list[Round]
+    """The last may be unfinished."""
+    shots: int
+    """All that are stored. Those of a round that a device broke off before it had every setting are in no round."""
+    report: Callable[[], Report]
+    next_stage: Callable[[], Stage | None]
 
 
 class Run:
@@ -23,7 +41,7 @@ class Run:
         with database.read() as connection:
             job, stored = jobs.row(connection, job_id), jobs.request(connection, job_id)
         request, limits = provenance.restored(stored.request, stored.limits)
-        setup = service.job_setup(request, limits)
+        setup = service.job_setup(request, limits, stored.device_modes)
         if setup.backend != job.backend:  # a later release may prefer another
             setup = service.job_setup(request.model_copy(update={"backend": job.backend}), limits)
         self.id = job_id
@@ -43,14 +61,31 @@ class Run:
                 self._stages[index] = checkpoints.stage(connection, self.id, index)
         return self._stages[index]
 
-    def rounds(self) -> list[Round]:
-        """At their checkpoints; the last may be unfinished."""
+    def standing(self) -> Standing:
+        if self.device is not None:
+            return self._from_kept_shots()
         with self._database.read() as connection:
             tallies = checkpoints.tallies(connection, self.id)
-        return [self.stage(index).measured(tally) for index, tally in enumerate(tallies)]
+        rounds = [self.stage(index).measured(tally) for index, tally in enumerate(tallies)]
+        shots, experiment = sum(tally.shots for tally in tallies), self.experiment
+        return Standing(rounds, shots, partial(report, experiment, rounds), partial(next_stage, experiment, rounds))
 
-    def result(self, rounds: list[Round]) -> models.Result:
-        return wire_result(self.setup, report(self.experiment, rounds))
+    def result(self, standing: Standing) -> models.Result:
+        return wire_result(self.setup, standing.report())
+
+    def _from_kept_shots(self) -> Standing:
+        with self._database.read() as connection:
+            pieces = samples.pieces(connection, self.id)
+            diagnostics = samples.diagnostics(connection, self.id, pieces)
+        stages = [self.stage(index) for index in range(pieces[-1].round + 1 if pieces else 0)]
+        shots = sum(piece.shots for piece in pieces)
+        measured = Measured(self.experiment, stages, partial(kept_records, self._database, pieces), shots)
+
+        def reported() -> Report:
+            found = measured.report() if measured.rounds else None  # constants have no rounds
+            return device_report(self.experiment, measured.rounds, diagnostics, found)
+
+        return Standing(measured.rounds, shots, reported, measured.next_stage)
 
     def publish_if_due(self) -> None:
         if (started := time.monotonic()) >= self._report_due:
@@ -61,14 +96,14 @@ class Run:
 
     def publish(self) -> None:
         """Store the result so far."""
-        if not (rounds := self.rounds()):
+        if not (rounds := (standing := self.standing()).rounds):
             return
-        result, expected = self.result(rounds), self.experiment.shots
+        result, expected = self.result(standing), self.experiment.shots
         if self.experiment.precision is not None:
             shortfall = min(max(e.std_error for e in result.estimates) / self.experiment.precision, 1e50) ** 2
             planned = sum(measured.plan.shots for measured in rounds)
             expected = min(max(math.ceil(result.shots * shortfall), planned), expected)
-        columns = {"result": result.model_dump_json(), "shots_reported": result.shots, "shots_expected": expected}
+        columns = {"result": result.model_dump_json(), "shots_reported": standing.shots, "shots_expected": expected}
         with self._database.write() as connection:
-            if jobs.row(connection, self.id, lock=True).shots_reported < result.shots:
+            if jobs.row(connection, self.id, lock=True).shots_reported < standing.shots:
                 jobs.update(connection, self.id, **columns)

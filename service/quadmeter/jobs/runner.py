@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -11,14 +11,15 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from quadmeter.contract.tap import Tapped
+from quadmeter.devices.device import Device
 from quadmeter.errors import InputError, LimitError
-from quadmeter.estimation.rounds import Round, Stage
+from quadmeter.estimation.rounds import Stage
 from quadmeter.estimation.tally import Tally
+from quadmeter.jobs import bench
 from quadmeter.jobs.queue import Queue
-from quadmeter.jobs.run import Run
+from quadmeter.jobs.run import Run, Standing
 from quadmeter.measure import measure_block
-from quadmeter.schedule import next_stage
-from quadmeter.storage import checkpoints, jobs, provenance, samples
+from quadmeter.storage import checkpoints, jobs, locks, provenance, samples
 from quadmeter.storage.checkpoints import Span
 from quadmeter.storage.database import Database
 from quadmeter.storage.errors import NotFoundError, UnavailableError
@@ -28,6 +29,7 @@ _log = logging.getLogger(__name__)
 _SPAN_SECONDS = 0.4
 _SPAN_BYTES = 2**25
 _RETRY_SECONDS = 0.5
+_LOCK_SECONDS = 0.1
 _MOST_ATTEMPTS = 20
 
 
@@ -38,7 +40,10 @@ class _Block(NamedTuple):
 
 
 class Runner:
-    def __init__(self, database: Database, queue: Queue, threads: int, spread: int) -> None:
+    def __init__(
+        self, database: Database, queue: Queue, threads: int, spread: int, devices: Mapping[str, Device]
+    ) -> None:
+        self._devices = devices
         self._database, self._queue, self._threads, self._spread = database, queue, threads, spread
         self._pool = ThreadPoolExecutor(threads, "measure")
         self._run = lru_cache(maxsize=8)(partial(Run, database))
@@ -58,7 +63,26 @@ class Runner:
             _patiently(partial(self._fail, job_id, _failure(error), error))
 
     def _advance(self, job_id: str) -> None:
-        """Until the job ends, or its blocks are handed out. A device's never are: it is held for the whole job."""
+        """A device is held for the whole job. Its queue sees to that, and its lock if a live worker is handed over."""
+        if (device := self._device_of(job_id)) is None:
+            self._go_on(job_id, lambda: None)
+            return
+        while self._is_active(job_id):
+            with locks.attempt(self._database, f"device {device}") as still_held:
+                if still_held is not None or self.stopping.is_set():
+                    self._go_on(job_id, still_held or (lambda: None))
+                    return
+            time.sleep(_LOCK_SECONDS)
+
+    def _device_of(self, job_id: str) -> str | None:
+        return self._run(job_id).device if self._is_active(job_id) else None
+
+    def _is_active(self, job_id: str) -> bool:
+        with self._database.read() as connection:
+            return jobs.row(connection, job_id).status in jobs.ACTIVE
+
+    def _go_on(self, job_id: str, still_held: Callable[[], object]) -> None:
+        """Until the job ends, or its blocks are handed out. A device's never are."""
         while self._claim(job_id):
             run = self._run(job_id)
             if self.stopping.is_set():
@@ -69,10 +93,21 @@ class Runner:
                 done = checkpoints.blocks_done(connection, job_id)
             if not done or done[-1] == run.stage(len(done) - 1).plan.block_count:
                 self._plan(run, len(done))
-            elif done[-1] == 0 or run.device is not None:
-                self._measure(run, Span(job_id, len(done) - 1, done[-1], done[-1] + 1), queued=False)
+            elif run.device is not None:
+                still_held()
+                self._drive(run, self._devices[run.device], Span(job_id, len(done) - 1, done[-1], done[-1] + 1))
+            elif done[-1] == 0:
+                self._measure(run, Span(job_id, len(done) - 1, 0, 1), queued=False)
             else:
                 return
+
+    def _drive(self, run: Run, device: Device, span: Span) -> None:
+        ended = bench.has_ended(self._database, run.id)
+        taken = bench.take_block(run.experiment, device, run.stage(span.round), span.start, ended)
+        _patiently(partial(bench.store_block, self._database, span, taken))  # these shots cannot be had again
+        if taken.failure is not None:
+            _log.error("Job failed", extra={"job_id": run.id, "detail": taken.failure.detail})
+        run.publish_if_due()
 
     def _measure_queued(self, span: Span) -> None:
         if self._claim(span.job_id):
@@ -91,11 +126,13 @@ class Runner:
 
     def _plan(self, run: Run, finished: int) -> None:
         """Store the round that follows so many finished ones, or complete the job."""
-        rounds = run.rounds()
-        if len(rounds) != finished:  # the same task, on another worker, is ahead
-            return
-        if (stage := next_stage(run.experiment, rounds)) is None:
-            self._complete(run, rounds)
+        standing = run.standing()
+        if len(standing.rounds) != finished:
+            if run.device is not None and len(standing.rounds) < finished:
+                raise InputError(f"The device {run.device!r} gave nothing but overloads at one of the settings.")
+            return  # the same task, on another worker, is ahead
+        if (stage := standing.next_stage()) is None:
+            self._complete(run, standing)
             return
         with self._database.write() as connection:
             if jobs.row(connection, run.id, lock=True).status in jobs.ACTIVE:
@@ -105,7 +142,7 @@ class Runner:
         measure_one = partial(_block, run, run.stage(span.round))
         # A first block does not wait behind the spans of long jobs.
         blocks = list((self._pool.map if queued else map)(measure_one, range(span.start, span.stop)))
-        _patiently(partial(self._store, run, span, blocks, queued))  # a device's shots cannot be had again
+        _patiently(partial(self._store, run, span, blocks, queued))
         if queued or span.stop < run.stage(span.round).plan.block_count or run.experiment.precision is not None:
             run.publish_if_due()
 
@@ -114,7 +151,7 @@ class Runner:
         total = run.stage(span.round).plan.block_count
         with self._database.write() as connection:
             job = jobs.row(connection, run.id, lock=True)
-            if job.status == "completed" or (job.status not in jobs.ACTIVE and run.device is None):
+            if job.status not in jobs.ACTIVE:
                 return
             if (added := checkpoints.add_span(connection, span, [block.tally for block in blocks])) is None:
                 return
@@ -124,7 +161,7 @@ class Runner:
             done = checkpoints.blocks_done(connection, run.id)[span.round]
             if done == total and queued:
                 self._queue.advance(connection, run.id, run.number, run.device)
-            elif run.device is None:
+            else:
                 self._hand_out(connection, Span(run.id, span.round, done, total), self._span_size(blocks))
 
     def _hand_out(self, connection: sa.Connection, left: Span, size: int) -> None:
@@ -142,11 +179,11 @@ class Runner:
         held = blocks[0].tally.moments.nbytes + sum(part.nbytes for taken in blocks[0].shots for part in taken)
         return max(min(self._threads * max(round(_SPAN_SECONDS / seconds), 1), _SPAN_BYTES // held), 1)
 
-    def _complete(self, run: Run, rounds: list[Round]) -> None:
-        result = run.result(rounds)
+    def _complete(self, run: Run, standing: Standing) -> None:
+        result = run.result(standing)
         text = result.model_dump_json()
         with self._database.write() as connection:
-            if not jobs.end(connection, run.id, "completed", result=text, shots_reported=result.shots):
+            if not jobs.end(connection, run.id, "completed", result=text, shots_reported=standing.shots):
                 return
             checkpoints.drop_tallies(connection, run.id)
         _log.info("Job completed", extra={"job_id": run.id, "shots": result.shots})

@@ -3,7 +3,7 @@
 import logging
 import os
 import socket
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from threading import Thread
@@ -21,10 +21,10 @@ _SWEEP_SECONDS = 10.0
 
 
 @contextmanager
-def working(desk: Desk, devices: Sequence[str] = ()) -> Iterator[str]:
-    """Run jobs in the background: all simulated ones, and those of these devices. Gives the worker's name."""
+def working(desk: Desk) -> Iterator[str]:
+    """Run jobs in the background: all simulated ones, and those of the desk's devices. Gives the worker's name."""
     settings = desk.settings
-    runner = Runner(desk.database, desk.queue, settings.threads or cores(), settings.job_spread)
+    runner = Runner(desk.database, desk.queue, settings.threads or cores(), settings.job_spread, desk.devices)
 
     def sweep(name: str) -> None:
         while not runner.stopping.wait(_SWEEP_SECONDS):
@@ -34,7 +34,7 @@ def working(desk: Desk, devices: Sequence[str] = ()) -> Iterator[str]:
                 _log.warning("The queue could not be swept", exc_info=True)
 
     with _name(desk) as name:
-        desk.queue.listen(name, runner, devices)
+        desk.queue.listen(name, runner, list(desk.devices))
         Thread(target=sweep, args=[name], name="sweep", daemon=True).start()
         _log.info("Worker started", extra={"worker": name})
         try:

@@ -43,6 +43,7 @@ def add(connection: sa.Connection, setup: Setup, limits: Limits, key: str | None
     modes = experiment.goal.modes.tolist()
     dims = [setup.dims[mode] if setup.dims else 0 for mode in modes]
     described = {"job_id": job.id, "modes": modes, "dims": dims, "hbar": asked.hbar}
+    described["device_modes"] = setup.mode_count if experiment.simulated is None else None
     stored = {"limits": asdict(limits), "request": provenance.seeded(asked, experiment.seed)}
     connection.execute(job_requests.insert(), described | stored)
     return job
@@ -96,6 +97,11 @@ def delete(connection: sa.Connection, job_id: str) -> None:
 def counts(connection: sa.Connection, statuses: Sequence[str]) -> dict[str, int]:
     query = sa.select(jobs.c.status, sa.func.count()).where(jobs.c.status.in_(statuses)).group_by(jobs.c.status)
     return dict.fromkeys(statuses, 0) | {found[0]: found[1] for found in connection.execute(query)}
+
+
+def running_on(connection: sa.Connection) -> set[str]:
+    """The backends that have a running job."""
+    return set(connection.scalars(sa.select(jobs.c.backend).where(jobs.c.status == "running").distinct()))
 
 
 def page(

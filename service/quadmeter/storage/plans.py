@@ -1,59 +1,78 @@
-"""Stored plans."""
+"""Stored plans, and their rounds."""
 
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 import sqlalchemy as sa
 
-from quadmeter.estimation.rounds import Stage
+from quadmeter.contract.lab import Listing
 from quadmeter.limits import Limits
 from quadmeter.storage import codec, provenance
 from quadmeter.storage.errors import NotFoundError
-from quadmeter.storage.tables import plans
+from quadmeter.storage.tables import plan_progress, plan_rounds, plans
 from quadmeter_client import models
 
 
-@dataclass(frozen=True, eq=False)
-class StoredPlan:
-    request: models.Request
-    """With its seed."""
-    limits: Limits
-    stage: Stage
-    plan: models.Plan
-    """As it was given out. The order of its settings is final, and is not that of the stage's rows."""
-
-
-def add(connection: sa.Connection, stored: StoredPlan) -> None:
+def add(connection: sa.Connection, request: models.Request, limits: Limits, plan: models.Plan, first: Listing) -> None:
     row = {
-        "id": stored.plan.id,
+        "id": plan.id,
         "created_at": time.time(),
         "versions": provenance.versions(),
-        "limits": asdict(stored.limits),
-        "request": provenance.seeded(stored.request, stored.plan.seed),
-        "document": stored.plan.model_dump_json(),
-        "stage": codec.encode(stored.stage),
+        "limits": asdict(limits),
+        "request": provenance.seeded(request, plan.seed),
+        "document": plan.model_dump_json(),
     }
     connection.execute(plans.insert(), row)
+    connection.execute(plan_progress.insert(), {"plan_id": plan.id, "rounds": 1, "uploads": 0, "rows": 0})
+    _add_listing(connection, plan.id, first)
 
 
-def load(connection: sa.Connection, plan_id: str) -> StoredPlan:
-    row = _row(connection, plan_id, plans)
-    request, limits = provenance.restored(row.request, row.limits)
-    return StoredPlan(request, limits, codec.decode(row.stage), models.Plan.model_validate_json(row.document))
+def revise(connection: sa.Connection, plan: models.Plan, added: Listing | None) -> None:
+    """Replace the document, and add the round that it has gained. The caller holds the plan's lock."""
+    versions = provenance.versions(_row(connection, plan.id, plans.c.versions).versions)
+    connection.execute(plans.update().filter_by(id=plan.id), {"document": plan.model_dump_json(), "versions": versions})
+    if added is not None:
+        connection.execute(plan_progress.update().filter_by(plan_id=plan.id), {"rounds": plan.rounds})
+        _add_listing(connection, plan.id, added)
+
+
+def progress(connection: sa.Connection, plan_id: str, *, lock: bool = False) -> Any:
+    """Its counts of `rounds`, `uploads` and `rows`. Whoever adds to a plan takes the `lock` first."""
+    query = plan_progress.select().filter_by(plan_id=plan_id)
+    return _found(connection, plan_id, query.with_for_update() if lock else query)
+
+
+def request(connection: sa.Connection, plan_id: str) -> tuple[models.Request, Limits]:
+    """With its seed."""
+    return provenance.restored(*_row(connection, plan_id, plans.c.request, plans.c.limits))
 
 
 def document(connection: sa.Connection, plan_id: str) -> models.Plan:
+    """As it was given out, with no shots received."""
     return models.Plan.model_validate_json(_row(connection, plan_id, plans.c.document).document)
 
 
+def listing(connection: sa.Connection, plan_id: str, index: int) -> Listing:
+    row = _found(connection, plan_id, plan_rounds.select().filter_by(plan_id=plan_id, round=index))
+    return Listing(codec.decode(row.stage), codec.decode(row.settings))
+
+
 def delete(connection: sa.Connection, plan_id: str) -> None:
-    _row(connection, plan_id, plans.c.id)
-    connection.execute(plans.delete().where(plans.c.id == plan_id))
+    progress(connection, plan_id, lock=True)
+    connection.execute(plans.delete().filter_by(id=plan_id))
 
 
-def _row(connection: sa.Connection, plan_id: str, columns: Any) -> Any:
-    query = sa.select(columns).where(plans.c.id == plan_id)
+def _add_listing(connection: sa.Connection, plan_id: str, added: Listing) -> None:
+    content = {"stage": codec.encode(added.stage), "settings": codec.encode(added.settings)}
+    connection.execute(plan_rounds.insert(), {"plan_id": plan_id, "round": added.stage.index} | content)
+
+
+def _row(connection: sa.Connection, plan_id: str, *columns: Any) -> Any:
+    return _found(connection, plan_id, sa.select(*columns).where(plans.c.id == plan_id))
+
+
+def _found(connection: sa.Connection, plan_id: str, query: Any) -> Any:
     if not plan_id.isalnum() or (row := connection.execute(query).first()) is None:
         raise NotFoundError(f"There is no plan {plan_id[:80]!r}.")
     return row

@@ -9,6 +9,10 @@ def _job_id() -> sa.Column[str]:
     return sa.Column("job_id", sa.Text, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
 
 
+def _plan_id() -> sa.Column[str]:
+    return sa.Column("plan_id", sa.Text, sa.ForeignKey("plans.id", ondelete="CASCADE"), primary_key=True)
+
+
 # Times are seconds since 1970. Seeds are text, because they reach 2^64.
 jobs = sa.Table(
     "jobs",
@@ -37,6 +41,7 @@ jobs = sa.Table(
 
 # Apart from its job, because a request can be large and SQLite rewrites a whole row at every update.
 # The measured `modes`, their `dims` and `hbar` let its raw shots download even if it can no longer be set up.
+# `device_modes` is null for a simulator.
 job_requests = sa.Table(
     "job_requests",
     metadata,
@@ -44,6 +49,7 @@ job_requests = sa.Table(
     sa.Column("modes", sa.JSON, nullable=False),
     sa.Column("dims", sa.JSON, nullable=False),
     sa.Column("hbar", sa.Double, nullable=False),
+    sa.Column("device_modes", sa.Integer),
     sa.Column("limits", sa.JSON, nullable=False),
     sa.Column("request", sa.Text, nullable=False),
 )
@@ -78,7 +84,8 @@ spans = sa.Table(
     sa.Column("tallies", sa.LargeBinary),
 )
 
-# Raw shots, as the sampler gave them. Those of a block count once a checkpoint holds it.
+# Raw shots, as the sampler gave them. Those of a block count once a checkpoint holds it. A device's have
+# their `diagnostics`.
 samples = sa.Table(
     "samples",
     metadata,
@@ -87,6 +94,7 @@ samples = sa.Table(
     sa.Column("block", sa.BigInteger, primary_key=True),
     sa.Column("piece", sa.Integer, primary_key=True),
     sa.Column("shots", sa.BigInteger, nullable=False),
+    sa.Column("diagnostics", sa.JSON(none_as_null=True)),
     sa.Column("runs", sa.LargeBinary, nullable=False),
     sa.Column("outcomes", sa.LargeBinary, nullable=False),
 )
@@ -100,5 +108,51 @@ plans = sa.Table(
     sa.Column("limits", sa.JSON, nullable=False),
     sa.Column("request", sa.Text, nullable=False),
     sa.Column("document", sa.Text, nullable=False),
+)
+
+# Apart from its plan, which can be large, because every upload changes it. Its row is the plan's lock.
+plan_progress = sa.Table(
+    "plan_progress",
+    metadata,
+    _plan_id(),
+    sa.Column("rounds", sa.Integer, nullable=False),
+    sa.Column("uploads", sa.Integer, nullable=False),
+    sa.Column("rows", sa.BigInteger, nullable=False),
+)
+
+# `settings` are the stage's distinct ones, in the order in which the plan's document lists them.
+plan_rounds = sa.Table(
+    "plan_rounds",
+    metadata,
+    _plan_id(),
+    sa.Column("round", sa.Integer, primary_key=True),
     sa.Column("stage", sa.LargeBinary, nullable=False),
+    sa.Column("settings", sa.LargeBinary, nullable=False),
+)
+
+# `shots` are those of the `rows` that are usable.
+uploads = sa.Table(
+    "uploads",
+    metadata,
+    _plan_id(),
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("setting", sa.Integer, nullable=False),
+    sa.Column("rows", sa.BigInteger, nullable=False),
+    sa.Column("shots", sa.BigInteger, nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("idempotency_key", sa.Text),
+    sa.Column("digest", sa.Text, nullable=False),
+    sa.Column("receipt", sa.Text, nullable=False),
+    sa.UniqueConstraint("plan_id", "idempotency_key", name="uq_uploads_key"),
+    sa.Index("ix_uploads_setting", "plan_id", "setting", "shots"),
+)
+
+# Rows × measured modes, as little-endian doubles.
+upload_pieces = sa.Table(
+    "upload_pieces",
+    metadata,
+    _plan_id(),
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("piece", sa.Integer, primary_key=True),
+    sa.Column("outcomes", sa.LargeBinary, nullable=False),
 )
