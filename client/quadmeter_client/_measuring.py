@@ -59,7 +59,7 @@ class Measurement:
     def _steps(self, bar: ProgressBar) -> Generator[_Step, Any, None]:
         yield from self._flush()
         plan: Plan = yield calls.stored_plan(self._id)
-        while True:
+        while plan.settings:  # the service says why a plan has none
             yield from self._round(plan, bar)
             if plan.final:
                 break

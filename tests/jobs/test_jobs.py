@@ -158,7 +158,7 @@ def test_a_plan_is_stored(client, http):
     plan = client.plan("x0^2 + 3 p0^2 + x1")
     assert client.get_plan(plan.id) == plan
     header, *rows = http.get(f"/v1/plans/{plan.id}", headers={"Accept": "text/csv"}).text.splitlines()
-    assert header == "index,shots,angle0,angle1"
+    assert header == "index,shots,angle0,angle1,received"
     assert np.loadtxt(rows, delimiter=",").tolist() == [[i, s.shots, *s.angles, 0] for i, s in enumerate(plan.settings)]
     assert http.delete(f"/v1/plans/{plan.id}").status_code == 204
     assert http.get(f"/v1/plans/{plan.id}").status_code == 404

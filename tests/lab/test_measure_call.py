@@ -89,6 +89,22 @@ def test_a_wrong_return_is_named(client, given):
     assert isinstance(stopped.value.__cause__, InvalidRequestError)
 
 
+def test_clifford_is_not_for_a_lab(client, http):
+    with pytest.raises(MeasurementError, match="lists no settings") as stopped:
+        client.measure("X0 X1", qubit_and_light(), dims=[2, 2], strategy="clifford", precision=0.1)
+    plan = f"/v1/plans/{stopped.value.plan_id}"
+    assert http.post(f"{plan}/settings/0/samples", json={"samples": [[0, 1]]}).status_code == 422
+    assert http.get(plan, headers={"Accept": "text/csv"}).text == "index,shots,received\n"
+
+
+def test_ctrl_c_says_how_to_go_on(client):
+    def interrupted(angles, shots):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt, match=r"client.resume\('"):
+        client.measure("x0", interrupted)
+
+
 def test_the_async_client_with_a_qubit(service_url):
     async def run(bench):
         async def acquire(setting, shots):

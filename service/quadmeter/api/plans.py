@@ -105,6 +105,8 @@ def get_plan_samples(http: Request, id: str, format: Format = None) -> Response:
 
 
 def _csv(plan: Plan) -> str:
+    if not plan.settings:
+        return "index,shots,received\n"
     text, first = io.StringIO(), plan.settings[0]
     table, continuous = csv.writer(text, lineterminator="\n"), [None] * len(first.angles)
     modes = (f"{'basis' if basis else 'angle'}{mode}" for mode, basis in enumerate(first.bases or continuous))

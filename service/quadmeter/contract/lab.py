@@ -45,7 +45,8 @@ def plan_setup(request: models.Request, limits: Limits) -> Setup:
 def first_round(setup: Setup, adaptive: bool) -> tuple[models.Plan, Listing]:
     """All the shots that the prior calls for or, if `adaptive`, only those to take before looking at any."""
     experiment = setup.experiment
-    if (adaptive or setup.request.prior == "pilot") and (stage := next_stage(experiment, [])) is not None:
+    adaptive = (adaptive or setup.request.prior == "pilot") and not experiment.goal.targets  # no lab measures those
+    if adaptive and (stage := next_stage(experiment, [])) is not None:
         predicted = replace(forecast(replace(experiment, shots=stage.plan.shots, precision=None)), stage=stage)
     else:
         predicted = forecast(experiment)

@@ -8,7 +8,7 @@ from quadmeter.arrays import Floats
 from quadmeter.contract import lab
 from quadmeter.contract.requests import Setup
 from quadmeter.contract.results import wire_result
-from quadmeter.errors import LimitError, Notice
+from quadmeter.errors import InputError, LimitError, Notice
 from quadmeter.files import Shots
 from quadmeter.jobs.downloads import Download
 from quadmeter.records.planned import Measured
@@ -152,6 +152,8 @@ class Lab:
             request, limits = plans.request(connection, plan_id)
             listings = [plans.listing(connection, plan_id, index) for index in range(rounds)]
             planned = [setting.shots for setting in plans.document(connection, plan_id).settings]
+        if not planned:
+            raise InputError(f"A plan for `{request.strategy}` lists no settings, so it takes no shots.", "strategy")
         indices = [listing.stage.index for listing in listings for _ in listing.settings]
         settings = [setting for listing in listings for setting in listing.settings]
         return _Opened(lab.plan_setup(request, limits), listings, indices, settings, planned)

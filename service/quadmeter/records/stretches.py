@@ -46,7 +46,8 @@ class Stretches:
         if self._stride > 1:
             chosen = positions // self._length % self._stride == 0
             counts = np.add.reduceat(chosen.astype(np.int64), np.cumsum(runs.counts) - runs.counts)
-            runs, outcomes = Runs(*(a[counts > 0] for a in (runs.rows, runs.settings, counts))), outcomes[chosen]
+            used = counts > 0
+            runs, outcomes = Runs(runs.rows[used], runs.settings[used], counts[used]), outcomes[chosen]
         if len(outcomes):
             self._kept.append((index, runs, outcomes))
 
