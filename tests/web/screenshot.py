@@ -8,7 +8,7 @@ from tests.web.browser import Console, chromium
 
 def main():
     with running_service() as url, chromium() as browser:
-        console = Console(browser, url, viewport={"width": 1440, "height": 900}, device_scale_factor=1.25)
+        console = Console(browser, url, viewport={"width": 1440, "height": 908}, device_scale_factor=1.25)
         page = console.open()
         console.set(seed=1, precision=0.0002)
         page.get_by_text("Label, seed, qudits and more").click()

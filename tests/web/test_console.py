@@ -7,12 +7,17 @@ import re
 import subprocess
 
 import numpy as np
-from playwright.sync_api import expect
+import pytest
+from playwright.sync_api import Error, expect
 
+from quadmeter.devices.emulator.bench import Bench
+from quadmeter.devices.emulator.server import Emulator
 from quadmeter_client import states
+from tests.devices.benches import declare, lossy_epr
 from tests.support.service import running_service
 from tests.web.browser import Console
 
+KEY = "a-key-of-the-optics-laboratory"
 SEED = 2**64 - 3
 HOSTILE = """<img src=x onerror=alert(1)>'"; $(echo no) `echo no` \\n é😀"""
 
@@ -128,6 +133,9 @@ def test_past_jobs_show_text_as_text(console, client):
     expect(page.locator("#job-output .heading h2")).to_have_text(HOSTILE)
     expect(page.locator("#job-output h3")).to_have_text(names)
     assert page.locator("main img").count() == 0
+    with pytest.raises(Error, match="TrustedHTML"):
+        page.evaluate("document.body.innerHTML = '<b>'")
+    console.errors = [error for error in console.errors if "TrustedHTML" not in error]
 
     rows = list(csv.DictReader(io.StringIO(console.download("Download CSV").decode("utf-8-sig"))))
     assert [row["name"] for row in rows] == ["'=1+1", "'-x;'@SUM(A1)", HOSTILE]
@@ -174,31 +182,56 @@ def test_files_are_dropped_and_analysed(console, tmp_path, monkeypatch):
     assert run_python(console.code("Python")) == result
 
 
-def test_the_key_is_asked_for_and_never_copied(browser, monkeypatch):
-    key = "a-key-of-the-optics-laboratory"
-    with running_service(QUADMETER_API_KEYS=key) as url:
-        console = Console(browser, url)
-        page = console.open()
-        expect(console.field("API key")).to_be_focused()
-        assert console.refusals() == []
-        page.keyboard.type("wrong\n")
-        expect(page.locator("#key-reason")).to_contain_text("not one of")
-        assert console.refusals() == [401]
-        page.keyboard.type(f"{key}\n")
-        console.set(precision=0.1, label=HOSTILE)
-        console.button("Start job").click()
-        expect(page.locator(".badge")).to_have_text("completed")
-        expect(page.locator("figure")).to_have_count(4)
+@pytest.fixture(scope="module")
+def lab_url(tmp_path_factory):
+    """A service with a key and an emulated bench."""
+    directory = tmp_path_factory.mktemp("lab")
+    with Emulator(Bench(), None, seed=0) as emulator:
+        declare(emulator, directory)
+        with running_service(QUADMETER_API_KEYS=KEY, QUADMETER_DEVICES=str(directory / "devices.toml")) as url:
+            yield url
 
-        job, command, script = json.loads(console.download("Download JSON")), *map(console.code, ("curl", "Python"))
-        assert key not in "".join([command, script, page.content(), *console.requests])
-        again = run_shell(command, QUADMETER_API_KEY=key)
-        assert (again["label"], again["seed"]) == (HOSTILE, job["seed"])
-        monkeypatch.setenv("QUADMETER_API_KEY", key)
-        assert run_python(script) == job["result"]
-        console.button("Forget key").click()
-        expect(console.field("API key")).to_be_visible()
-        console.close()
+
+def test_a_device_is_chosen_and_measured(browser, lab_url):
+    console = Console(browser, lab_url)
+    page = console.open()
+    console.field("API key").fill(KEY)
+    console.button("Use key").click()
+    console.control("backend").select_option(label="emulator (device, ready)")
+    console.set(state="", precision="", shots=2000, seed=0, **{"noise.efficiency": ""})
+    console.button("Compare strategies").click()
+    expect(page.locator(".costs .bar")).to_have_count(4)
+    console.button("Start job").click()
+    expect(page.locator(".badge")).to_have_text("completed")
+    expect(page.get_by_text("Showing 2,000 of the shots")).to_be_visible()
+    value, error = shown(page.locator(".value").first.inner_text())
+    assert abs(value - lossy_epr()) < 5 * error < 0.3
+    console.close()
+
+
+def test_the_key_is_asked_for_and_never_copied(browser, lab_url, monkeypatch):
+    console = Console(browser, lab_url)
+    page = console.open()
+    expect(console.field("API key")).to_be_focused()
+    assert console.refusals() == []
+    page.keyboard.type("wrong\n")
+    expect(page.locator("#key-reason")).to_contain_text("not one of")
+    assert console.refusals() == [401]
+    page.keyboard.type(f"{KEY}\n")
+    console.set(precision=0.1, label=HOSTILE)
+    console.button("Start job").click()
+    expect(page.locator(".badge")).to_have_text("completed")
+    expect(page.locator("figure")).to_have_count(4)
+
+    job, command, script = json.loads(console.download("Download JSON")), *map(console.code, ("curl", "Python"))
+    assert KEY not in "".join([command, script, page.content(), *console.requests])
+    again = run_shell(command, QUADMETER_API_KEY=KEY)
+    assert (again["label"], again["seed"]) == (HOSTILE, job["seed"])
+    monkeypatch.setenv("QUADMETER_API_KEY", KEY)
+    assert run_python(script) == job["result"]
+    console.button("Forget key").click()
+    expect(console.field("API key")).to_be_visible()
+    console.close()
 
 
 def test_every_view_fits_a_phone_and_labels_its_controls(console):

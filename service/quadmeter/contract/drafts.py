@@ -16,6 +16,7 @@ from quadmeter_client import models
 from quadmeter_client.models._request import Strategy
 
 _PLACE = re.compile(r",? at position (\d+)[^\n]*\n[^\n]*\n *\^\Z")
+_OF_A_STORED_PLAN = ("precision_not_met", "settings_not_listed")
 
 
 class Fault(BaseModel):
@@ -81,8 +82,9 @@ def _cost(request: models.Request, limits: Limits) -> Cost:
     except InputError as error:
         return Cost(strategy=request.strategy, fault=Fault.of(error))
     shots, worst = predicted.stage.plan.shots, float(predicted.std_errors.max())
-    warnings = [notice.message for notice in predicted.notices if notice.code != "precision_not_met"]
-    if request.precision is not None and len(warnings) < len(predicted.notices):
+    notices = {notice.code: notice.message for notice in predicted.notices}
+    warnings = [message for code, message in notices.items() if code not in _OF_A_STORED_PLAN]
+    if request.precision is not None and "precision_not_met" in notices:
         shots, worst = ceil(shots * min(worst / request.precision, 1e100) ** 2), request.precision
         warnings.append(f"That is past the limit of {limits.job_shots:,} shots in a job.")
     return Cost(strategy=request.strategy, shots=shots, std_error=worst, warnings=warnings)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from quadmeter.arrays import Floats
+from quadmeter.contract.analysis import Values
 from quadmeter.contract.files import Data
 from quadmeter.contract.histograms import Histograms, histograms
 from quadmeter.contract.requests import set_up
@@ -25,14 +26,14 @@ def record_histograms(request: AnalysisOptions, limits: Limits, data: Data, page
     if not len(modes := experiment.goal.modes):
         return Histograms(shots=0, pages=0, histograms=[])
 
-    def usable(angles: object, outcomes: object) -> Record:
+    def usable(angles: Values | None, outcomes: Values) -> Record:
         settings, shots = np.asarray(angles, np.float64), np.asarray(outcomes, np.float64)
         if min(settings.shape[-1], shots.shape[-1]) <= modes.max():
             raise InputError("a file lacks a mode that the observables use", "file")
         return cleaned([Record(settings[..., modes], shots[:, modes])])[0][0]
 
-    def reference(readings: Floats | None) -> Floats | None:
-        return None if readings is None else usable(np.zeros(readings.shape[1]), readings).outcomes
+    def reference(readings: Values | None) -> Floats | None:
+        return None if readings is None else usable(np.zeros(modes.max() + 1), readings).outcomes
 
     every = (usable(given.angles if given.phases is None else given.phases, given.samples) for given in data.records)
     if not (readings := [record for record in every if len(record)]):

@@ -18,8 +18,15 @@ export function comparison(request, costs, choose) {
   const [least, most] = [size(served[0]), size(served.at(-1))];
 
   function row(cost) {
-    const name = html("p", {}, html("b", {}, cost.strategy), " ", html("span", { class: "hint" }, ABOUT[cost.strategy]));
-    if (cost.fault) return html("li", {}, name, html("p", { class: "hint wide" }, "Cannot serve: ", prose(cost.fault.detail)));
+    const name = html(
+      "p",
+      {},
+      html("b", {}, cost.strategy),
+      " ",
+      html("span", { class: "hint" }, ABOUT[cost.strategy]),
+    );
+    if (cost.fault)
+      return html("li", {}, name, html("p", { class: "hint wide" }, "Cannot serve: ", prose(cost.fault.detail)));
     const figure = toTarget ? count(cost.shots, "shot") : `± ${brief(cost.std_error)}`;
     const bar = html("div", { class: size(cost) === least ? "bar best" : "bar" });
     bar.style.width = `${most ? (100 * size(cost)) / most : 0}%`;

@@ -34,7 +34,10 @@ function draw(points, width) {
   const band = [...path((point) => point.interval[0]), ...path((point) => point.interval[1]).reverse()];
   const dot = (point) => svg("circle", { cx: x(point.shots), cy: y(point.value), r: 3, class: "dot" });
   return [
-    levels.map(([at, text]) => [line(left, y(at), width - RIGHT, y(at), "grid"), label(left - 6, y(at) + 4, "end", text)]),
+    levels.map(([at, text]) => [
+      line(left, y(at), width - RIGHT, y(at), "grid"),
+      label(left - 6, y(at) + 4, "end", text),
+    ]),
     shotTicks(shown[0].shots, shots, (width - left) / 55).map((count) => [
       line(x(count), FLOOR, x(count), FLOOR + 4, "axis"),
       label(x(count), FLOOR + 17, "middle", count.toLocaleString("en-US", { notation: "compact" })),
@@ -54,5 +57,12 @@ function shotTicks(first, last, room) {
     Array.from({ length: 19 }, (_, power) => factors.map((factor) => factor * 10 ** power))
       .flat()
       .filter((count) => first <= count && count <= last);
-  return [[1, 2, 5], [1, 3]].map(within).find((found) => found.length <= room) ?? within([1]);
+  return (
+    [
+      [1, 2, 5],
+      [1, 3],
+    ]
+      .map(within)
+      .find((found) => found.length <= room) ?? within([1])
+  );
 }

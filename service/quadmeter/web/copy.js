@@ -18,6 +18,9 @@ export function copyRequest(snippets) {
 // Over plain HTTP from another machine there is no navigator.clipboard.
 byId("copy").onclick = async () => {
   code.select();
-  const written = await navigator.clipboard?.writeText(code.value).then(() => true, () => false);
+  const written = await navigator.clipboard?.writeText(code.value).then(
+    () => true,
+    () => false,
+  );
   byId("copied").textContent = written || document.execCommand("copy") ? "Copied." : "Press Ctrl+C to copy.";
 };

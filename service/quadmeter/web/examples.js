@@ -1,6 +1,9 @@
 // States and whole requests to start from.
 
-const circuit = (name, ...gates) => ({ kind: "blackbird", source: [`name ${name}`, "version 1.0", ...gates].join("\n") });
+const circuit = (name, ...gates) => ({
+  kind: "blackbird",
+  source: [`name ${name}`, "version 1.0", ...gates].join("\n"),
+});
 
 export const STATES = {
   Vacuum: { state: circuit("vacuum", "Vacuum() | 0") },
@@ -8,7 +11,16 @@ export const STATES = {
   Squeezed: { state: circuit("squeezed", "Sgate(0.8, 0.0) | 0") },
   Thermal: { state: circuit("thermal", "Thermal(0.5) | 0") },
   "Two-mode squeezed": { state: circuit("tmsv", "S2gate(1.0, 0.0) | [0, 1]") },
-  "Mean and covariance": { state: { kind: "gaussian", mean: [0, 0], cov: [[4, 0], [0, 0.25]] } },
+  "Mean and covariance": {
+    state: {
+      kind: "gaussian",
+      mean: [0, 0],
+      cov: [
+        [4, 0],
+        [0, 0.25],
+      ],
+    },
+  },
   "Even cat": { state: circuit("cat", "Catstate(1.5, 0.0, 0) | 0") },
   "Two photons on a beam splitter": {
     state: circuit("hom", "Fock(1) | 0", "Fock(1) | 1", "BSgate(pi/4, 0.0) | [0, 1]"),

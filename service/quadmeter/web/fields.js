@@ -10,7 +10,10 @@ export const text = (control) => control.value.trim() || undefined;
 export const number = (control) => text(control) && read(text(control), control);
 
 /** "0,1" may be a decimal comma or two values, so it is refused. */
-export const list = (control, item = read) => text(control)?.split(/,?\s+/).map((word) => item(word, control));
+export const list = (control, item = read) =>
+  text(control)
+    ?.split(/,?\s+/)
+    .map((word) => item(word, control));
 
 export function oneOrList(control) {
   const values = list(control);

@@ -6,7 +6,10 @@ const MOST_DIGITS = 16;
 
 const minus = (text) => text.replace(/^-(?=[0.]*$)/, "").replaceAll("-", "−");
 const decade = (value, digits) => Number(value.toExponential(digits).split("e")[1]);
-const timesTenTo = (power) => ` × 10${String(power).replace("-", "⁻").replace(/\d/g, (d) => SUPERSCRIPTS[d])}`;
+const timesTenTo = (power) =>
+  ` × 10${String(power)
+    .replace("-", "⁻")
+    .replace(/\d/g, (d) => SUPERSCRIPTS[d])}`;
 
 export const subscript = (number) => String(number).replace(/\d/g, (d) => SUBSCRIPTS[d]);
 export const whole = (number) => number.toLocaleString("en-US");

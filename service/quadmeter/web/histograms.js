@@ -12,7 +12,13 @@ const [SIDE, TOP, FLOOR] = [8, 16, HEIGHT - 20];
 export function histogramPanel(fetchPage) {
   const [note, figures, place] = [html("p", { class: "hint" }), html("div", { class: "histograms" }), html("span")];
   const turn = (step) => () => load((page + step + pages) % pages);
-  const pager = html("div", { class: "actions" }, button("Previous modes", turn(-1)), place, button("Next modes", turn(1)));
+  const pager = html(
+    "div",
+    { class: "actions" },
+    button("Previous modes", turn(-1)),
+    place,
+    button("Next modes", turn(1)),
+  );
   const element = section("Outcomes", figures, pager, note);
   let [page, pages, loads] = [0, 1, 0];
   element.hidden = pager.hidden = true;
@@ -29,7 +35,9 @@ export function histogramPanel(fetchPage) {
       note.textContent =
         `Showing ${whole(found.shots)} of the shots` +
         (found.histograms.every(({ levels }) => levels) ? ", by level." : ", before the cutoff and any correction.") +
-        (found.redrawn ? " They were drawn again under other library versions, and may differ from the job's own." : "");
+        (found.redrawn
+          ? " They were drawn again under other library versions, and may differ from the job's own."
+          : "");
       fill(figures, found.histograms.map(figure));
     });
     if (!loaded) element.hidden = false;
@@ -40,7 +48,10 @@ export function histogramPanel(fetchPage) {
 
 function figure(histogram) {
   const { counts, bound, outside } = histogram;
-  const shots = count(counts.reduce((sum, n) => sum + n), "shot");
+  const shots = count(
+    counts.reduce((sum, n) => sum + n),
+    "shot",
+  );
   const cut = bound === null ? "" : `cutoff ±${brief(bound)}${bound > histogram.high ? ", off the scale" : ""}`;
   const beyond = (bound !== null || outside > 0) && `${whole(outside)} beyond${cut ? "" : " the cutoff"}`;
   return html(

@@ -38,7 +38,9 @@ function load() {
   const mine = ++loads;
   return attempt(form, async () => {
     const filters = given({ status: text(form.elements.status), label: text(form.elements.label) });
-    const page = await get(`v1/jobs?${new URLSearchParams(given({ ...filters, limit: PAGE, cursor: cursors.at(-1) }))}`);
+    const page = await get(
+      `v1/jobs?${new URLSearchParams(given({ ...filters, limit: PAGE, cursor: cursors.at(-1) }))}`,
+    );
     if (mine !== loads) return;
     next = page.next_cursor;
     rows.clear();
@@ -46,7 +48,10 @@ function load() {
       rows.set(job.id, html("a", { href: `#/jobs/${job.id}` }));
       refreshRow(job);
     }
-    fill(list, [...rows.values()].map((link) => html("li", {}, link)));
+    fill(
+      list,
+      [...rows.values()].map((link) => html("li", {}, link)),
+    );
     markChosen();
     byId("job-page").textContent = rows.size ? `Page ${cursors.length}` : filters ? "No job matches." : "No jobs yet.";
     byId("newer").disabled = cursors.length === 1;
@@ -57,7 +62,8 @@ function load() {
 function refreshRow(job) {
   const facts = `${moment(job.created_at)} · ${job.backend} · ${count(job.shots_done, "shot")}`;
   const name = html("b", {}, job.label ?? `Job ${job.id.slice(0, 8)}`);
-  if (rows.has(job.id)) fill(rows.get(job.id), name, statusBadge(job.status), html("span", { class: "hint wide" }, facts));
+  if (rows.has(job.id))
+    fill(rows.get(job.id), name, statusBadge(job.status), html("span", { class: "hint wide" }, facts));
 }
 
 function markChosen() {

@@ -5,7 +5,11 @@ import { byId } from "./dom.js";
 import { enterJobs, leaveJobs } from "./jobs.js";
 import { enterMeasure } from "./measure.js";
 
-const TITLES = new Map([["measure", "Measure"], ["analyse", "Analyse files"], ["jobs", "Jobs"]]);
+const TITLES = new Map([
+  ["measure", "Measure"],
+  ["analyse", "Analyse files"],
+  ["jobs", "Jobs"],
+]);
 
 function route() {
   const [, named, id] = location.hash.split("/");

@@ -13,16 +13,15 @@ import { measurementSnippets } from "./snippets.js";
 const output = byId("measure-output");
 const devices = new Set();
 let watching = new AbortController();
-let listed = false;
 
-export async function enterMeasure() {
-  listed ||= await attempt(form, async () => {
-    for (const { name, simulated, description } of await get("v1/backends")) {
-      offer("backend", name, simulated ? `${name} simulator` : `${name}: ${description || "device"}`);
+/** The backends are listed anew at each visit, since a device's health changes. */
+export const enterMeasure = () =>
+  attempt(form, async () => {
+    for (const { name, simulated, health } of await get("v1/backends")) {
+      offer("backend", name, simulated ? `${name} simulator` : `${name} (device, ${health})`);
       if (!simulated) devices.add(name);
     }
   });
-}
 
 /** Makes room in the output. A job that was shown there runs on. */
 function takeOutput(...content) {

@@ -70,7 +70,10 @@ function writeState({ state, dims }) {
   const asText = state?.kind === "blackbird" && !state.levels;
   write(control("state"), asText ? state.source : state && stringify(state, { width: 44 }));
   write(control("dims"), dims);
-  write(control("preset"), Object.keys(STATES).find((name) => STATES[name].state === state));
+  write(
+    control("preset"),
+    Object.keys(STATES).find((name) => STATES[name].state === state),
+  );
 }
 
 function chooseExample(name) {

@@ -24,10 +24,14 @@ export function resultView(confidence = 0.95, middle = null) {
     element.hidden = false;
     updaters ??= result.estimates.slice(0, MOST_CARDS).map(({ name }) => card(cards, name, level));
     updaters.forEach((updateCard, i) => updateCard(result.estimates[i], result.shots));
-    fill(warnings, result.warnings.map(({ code, message }) => html("li", {}, html("b", {}, code), " ", prose(message))));
+    fill(
+      warnings,
+      result.warnings.map(({ code, message }) => html("li", {}, html("b", {}, code), " ", prose(message))),
+    );
     fill(estimates, estimateTable(result, level));
     fill(summary, describe(result));
-    fill(settings, settingTable(result));
+    settings.parentElement.hidden = !result.settings.length;
+    fill(settings, result.settings.length > 0 && settingTable(result));
     fill(unlisted, whatIsUnlisted(result));
   }
 
@@ -73,18 +77,30 @@ function card(parent, name, level) {
 }
 
 function estimateTable({ estimates }, level) {
-  const row = (e) => [e.name, measured(e.value, e.std_error), interval(e), brief(e.bias, 2), exact(e), brief(e.variance_bound, 2)];
+  const row = (e) => [
+    e.name,
+    measured(e.value, e.std_error),
+    interval(e),
+    brief(e.bias, 2),
+    exact(e),
+    brief(e.variance_bound, 2),
+  ];
   return table(["Name", "Value", level, "Bias", "Exact", "Variance bound"], estimates.map(row));
 }
 
 function describe({ backend, strategy, hbar, seed, shots, cutoff }) {
   const outside = cutoff.outside > 0 && `${count(Math.round(cutoff.outside * shots), "shot")} beyond the cutoff`;
-  const parts = [`Backend ${backend}`, `strategy ${strategy}`, `ħ = ${hbar}`, backend !== "recorded" && `seed ${seed}`, outside];
+  const parts = [
+    `Backend ${backend}`,
+    `strategy ${strategy}`,
+    `ħ = ${hbar}`,
+    backend !== "recorded" && `seed ${seed}`,
+    outside,
+  ];
   return parts.filter(Boolean).join(" · ");
 }
 
 function settingTable({ settings, shots }) {
-  if (!settings.length) return null;
   const modes = [...settings[0].angles.keys()].slice(0, MOST_MODES);
   const row = (setting, i) => [
     i + 1,
@@ -92,7 +108,10 @@ function settingTable({ settings, shots }) {
     whole(setting.shots),
     `${brief((100 * setting.shots) / shots)}%`,
   ];
-  return table(["#", ...modes.map((mode) => `Mode ${mode}`), "Shots", "Share"], settings.slice(0, MOST_SETTINGS).map(row));
+  return table(
+    ["#", ...modes.map((mode) => `Mode ${mode}`), "Shots", "Share"],
+    settings.slice(0, MOST_SETTINGS).map(row),
+  );
 }
 
 function whatIsUnlisted({ settings, setting_count }) {

@@ -43,7 +43,8 @@ export function measurementSnippets(request, asJob) {
 export function analysisSnippets({ request, options, records, vacuum, dark }, parts) {
   const { observables, ...fields } = request;
   const upload = (name, file) => `-F ${shell(`${name}=@"./${file.name.replace(/["\\]/g, "\\$&")}"`)}`;
-  const part = ([name, value]) => (value instanceof File ? upload(name, value) : `--form-string ${shell(`${name}=${value}`)}`);
+  const part = ([name, value]) =>
+    value instanceof File ? upload(name, value) : `--form-string ${shell(`${name}=${value}`)}`;
   const listed = records.map(({ file, angles }) => ({ samples: file.name, angles: angles || undefined }));
   const keywords = { vacuum: vacuum?.name, dark: dark?.name, ...fields, ...options };
   const where = "# Run this in the folder that holds the files.\n";
