@@ -1,4 +1,4 @@
-"""Analysing recorded shots: speed, the coverage of intervals, and how often clean data raises a warning.
+"""Analysing recorded shots: speed from .npy, the coverage of intervals, and how often clean data raises a warning.
 
 python -m benchmarks.analysis [speed] [coverage] [alarms] [--shots N] [--seeds N]
 """
@@ -54,11 +54,6 @@ def speed(shots: int) -> None:
         table, binary = np.column_stack([swept.phases, swept.samples]), folder / "swept.npy"
         np.save(binary, table)
         show(".npy, swept", seconds(lambda: from_files({binary: None}, "phase,q0")), "simulating", simulated)
-
-        text = folder / "swept.csv"
-        np.savetxt(text, table[::5], "%.8g", ",", header="phase,q0", comments="")
-        loaded = seconds(lambda: np.loadtxt(text, delimiter=",", skiprows=1))
-        show("CSV, swept, a fifth as long", seconds(lambda: from_files({text: None})), "numpy.loadtxt", loaded)
 
 
 def in_volts(rng: np.random.Generator, records: list[Recorded], shots: int, memory: float = 0.0) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""Reading a clean CSV file, against `numpy.loadtxt` told its layout."""
+"""From a CSV file of swept shots to ⟨n⟩, against `numpy.loadtxt` told the layout and only reading it."""
 
 import tempfile
 from functools import partial
@@ -7,19 +7,25 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import row, seconds
-from quadmeter.files import read_shots
+from quadmeter.contract.files import ShotFile, read_files
+from quadmeter.files import ReadOptions
+from tests.records.bench import along, run, sweep
 
 
-def main(shots: int = 1_000_000) -> None:
-    values = np.random.default_rng(0).normal(size=(shots, 2))
-    row(f"Reading {shots:,} shots of CSV", "× loadtxt")
+def analyse(path: Path) -> None:
+    run("n0", read_files([ShotFile(path, path.name)], None, None, ReadOptions(), 2**32).records)
+
+
+def main(shots: int = 2_000_000) -> None:
+    [swept] = along(np.random.default_rng(0), sweep(shots))
+    row(f"Analysing {shots:,} shots of CSV", "× loadtxt")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "shots.csv"
-        for modes in (1, 2):
-            for form in ("%.5f", "%.18e"):
-                np.savetxt(path, values[:, :modes], fmt=form, delimiter=",")
-                ratio = seconds(partial(read_shots, path), 3) / seconds(partial(np.loadtxt, path, delimiter=","), 3)
-                row(f"{modes} × {form}", f"{ratio:.2f}")
+        for form in ("%.5f", "%.8g", "%.18e"):
+            np.savetxt(path, np.column_stack([swept.phases, swept.samples]), form, ",", header="phase,q0", comments="")
+            analyse(path)
+            loaded = seconds(partial(np.loadtxt, path, delimiter=",", skiprows=1), 3)
+            row(form, f"{seconds(partial(analyse, path), 3) / loaded:.2f}")
 
 
 if __name__ == "__main__":

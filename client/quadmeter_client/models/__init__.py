@@ -1,6 +1,16 @@
 """The bodies of requests and responses. The service imports these same classes."""
 
 from quadmeter_client.models._analysis import Analysis, Record
+from quadmeter_client.models._application import (
+    ApplicationResult,
+    Covariance,
+    Displacement,
+    Duan,
+    ErrorChannel,
+    ErrorRates,
+    Fidelity,
+    Quantity,
+)
 from quadmeter_client.models._detector import Cutoff, Noise
 from quadmeter_client.models._job import Job, JobFailure, JobPage
 from quadmeter_client.models._plan import Plan, Prediction, RoundPlan
@@ -20,13 +30,20 @@ from quadmeter_client.models._state import (
 
 __all__ = [
     "Analysis",
+    "ApplicationResult",
     "Backend",
     "BlackbirdState",
     "CircuitState",
+    "Covariance",
     "Cutoff",
     "CutoffReport",
     "DensityState",
+    "Displacement",
+    "Duan",
+    "ErrorChannel",
+    "ErrorRates",
     "Estimate",
+    "Fidelity",
     "Gate",
     "GaussianState",
     "Health",
@@ -39,6 +56,7 @@ __all__ = [
     "Plan",
     "Prediction",
     "Problem",
+    "Quantity",
     "Record",
     "Request",
     "Result",

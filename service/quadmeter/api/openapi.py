@@ -12,9 +12,10 @@ from quadmeter.api.access import needs_key
 from quadmeter.api.problems import MEDIA_TYPE
 from quadmeter.files import ReadOptions
 from quadmeter_client.models import Analysis, Problem, Request
+from quadmeter_client.models._application import APPLICATIONS
 
 _REFERENCE = "#/components/schemas/{model}"
-_BODIES = (Request, Problem, Analysis)
+_BODIES = (Request, Problem, Analysis, *APPLICATIONS)
 _TMSV = {"kind": "circuit", "modes": 2, "gates": [{"op": "S2gate", "params": [1.0], "modes": [0, 1]}]}
 
 _EXAMPLES = {
@@ -101,10 +102,13 @@ _FORM = {
 def takes_data(model: type[BaseModel], example: dict[str, Any], *plain: str) -> dict[str, Any]:
     """A body of JSON, or a form with files. The `plain` fields are those that a form is likely to need."""
     form = {name: {"type": "string"} for name in (*plain, "hbar", "efficiency", "sigma", "confidence")} | _FORM
-    content = {
-        "application/json": {"schema": {"$ref": _REFERENCE.format(model=model.__name__)}, "example": example},
-        "multipart/form-data": {"schema": {"type": "object", "properties": form, "required": ["file"]}},
-    }
+    operation, schema = takes_json(model, example), {"type": "object", "properties": form, "required": ["file"]}
+    operation["requestBody"]["content"]["multipart/form-data"] = {"schema": schema}
+    return operation
+
+
+def takes_json(model: type[BaseModel], example: dict[str, Any]) -> dict[str, Any]:
+    content = {"application/json": {"schema": {"$ref": _REFERENCE.format(model=model.__name__)}, "example": example}}
     return {"requestBody": {"required": True, "content": content}, "responses": problems(400, 413, 422, 429)}
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from quadmeter import __version__
-from quadmeter.cli import jobs
+from quadmeter.cli import applications, jobs
 from quadmeter.cli.analyze import analyze
 from quadmeter.cli.emulate import emulate
 from quadmeter.cli.estimate import estimate
@@ -14,6 +14,8 @@ from quadmeter.cli.serve import handover, serve, worker
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(estimate)
 app.command()(analyze)
+for name, summary in applications.SUMMARIES.items():
+    app.command(name, help=summary)(applications.command(name))
 app.command()(serve)
 app.command()(worker)
 app.command()(handover)

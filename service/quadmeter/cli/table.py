@@ -1,6 +1,7 @@
 """A result as a table."""
 
 import math
+from collections.abc import Sequence
 
 from rich import box
 from rich.console import Console
@@ -8,19 +9,31 @@ from rich.measure import Measurement
 from rich.table import Table
 
 from quadmeter.cli.terminal import printable
-from quadmeter_client import Estimate, Result
+from quadmeter_client.models import ApplicationResult, Estimate, Quantity, Result, ResultWarning
 
 _DIGITS_OF_A_DOUBLE = 17
 _WIDEST_NAME = 40
 
 
 def print_result(result: Result) -> None:
+    _print(result.estimates, _summary(result), result.warnings)
+
+
+def print_application(result: ApplicationResult) -> None:
+    summary = f"{_count(result.shots, 'shot')}; backend {result.backend}, hbar {result.hbar:.12g}"
+    summary += "" if result.seed is None else f", seed {result.seed}"
+    if result.entangled is not None:
+        summary += f". Duan's test {'shows' if result.entangled else 'does not show'} entanglement."
+    _print(result.quantities, printable(summary), result.warnings)
+
+
+def _print(rows: Sequence[Estimate | Quantity], summary: str, warnings: Sequence[ResultWarning]) -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     table.add_column("name", overflow="fold", max_width=_WIDEST_NAME)
     for heading in ("value", "std error", "interval", "bias", "exact"):
         table.add_column(heading, justify="right", no_wrap=True)
-    for estimate in result.estimates:
+    for estimate in rows:
         table.add_row(printable(estimate.name), *_figures(estimate))
 
     # Rich fits a narrow terminal by cutting cells short, and a number cut short is another number.
@@ -28,12 +41,12 @@ def print_result(result: Result) -> None:
     console.width = max(console.width, needed)
     console.print(table)
 
-    print(f"\n{_summary(result)}")
-    for warning in result.warnings:
+    print(f"\n{summary}")
+    for warning in warnings:
         print(printable(f"Warning ({warning.code}): {warning.message}"))
 
 
-def _figures(estimate: Estimate) -> list[str]:
+def _figures(estimate: Estimate | Quantity) -> list[str]:
     error = estimate.std_error
     low, high = (to_precision(end, error) for end in estimate.interval)
     return [

@@ -11,6 +11,7 @@ from quadmeter.arrays import Floats, Ints
 from quadmeter.contract.requests import set_up
 from quadmeter.contract.results import wire_result
 from quadmeter.errors import InputError, LimitError, Notice
+from quadmeter.files.decimals import short_decimals
 from quadmeter.limits import Limits
 from quadmeter.planning.strategies import Goal
 from quadmeter.records.analysis import analyse
@@ -44,10 +45,12 @@ def analyze(
     vacuum: Values | None = None,
     dark: Values | None = None,
     notices: Iterable[Notice] = (),
+    origin: Floats | None = None,
 ) -> models.Result:
     """Arrays are read in place and never written to. They add to the data in the request, if it holds any.
 
-    `notices`, such as those from reading the files, lead the result's warnings.
+    `notices`, such as those from reading the files, lead the result's warnings. The observables count x and p from
+    `origin`, (2, modes), which is for the mean that the same records gave.
     """
     if isinstance(request, Analysis):
         records = [*(Recorded(r.samples, r.angles, r.phases) for r in request.records), *records]
@@ -72,7 +75,8 @@ def analyze(
     _require_affordable(goal, taken, max(map(len, references.values()), default=0), limits)
 
     used = [Record(_columns(record.angles, goal.modes), _columns(record.outcomes, goal.modes)) for record in taken]
-    report = analyse(setup.experiment, used, **{name: _columns(r, goal.modes) for name, r in references.items()})
+    arrays = references if origin is None else references | {"origin": origin}
+    report = analyse(setup.experiment, used, **{name: _columns(array, goal.modes) for name, array in arrays.items()})
     setup = replace(setup, mode_count=width, backend=BACKEND, notices=(*notices, *setup.notices))
     strategy = "swept" if any(record.swept for record in taken) else "fixed"
     return wire_result(setup, report).model_copy(update={"strategy": strategy})
@@ -80,6 +84,7 @@ def analyze(
 
 def warm_up() -> None:
     """Compile the kernels of an analysis, so that no request waits for them."""
+    short_decimals(b"1.5\n", 1, 1, ",", ".")
     rng = np.random.default_rng(0)
     for modes, text in ((1, "n0"), (2, "n0 + x0 x1")):
         first, second, vacuum = rng.normal(size=(3, 200, modes))
@@ -87,6 +92,10 @@ def warm_up() -> None:
         for records in (fixed, [Recorded(first, phases=rng.uniform(0, np.pi, first.shape))]):
             for reference in (None, vacuum):
                 analyze(AnalysisOptions(observables=text), Limits(), records, vacuum=reference)
+
+
+def mode_count(record: Recorded) -> int:
+    return _table(record.samples, "records[0].samples", record.name).shape[1]
 
 
 def _table(given: Values, field: str, name: str = "") -> Floats:

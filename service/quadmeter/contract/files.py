@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from quadmeter.arrays import Floats
-from quadmeter.contract.analysis import Recorded
+from quadmeter.contract.analysis import Recorded, Values
 from quadmeter.errors import InputError, Notice
 from quadmeter.files import ReadOptions, Shots, read_shots
 from quadmeter.files.formats import read_array
@@ -36,8 +36,8 @@ class ShotFile:
 @dataclass(frozen=True, eq=False)
 class Data:
     records: Sequence[Recorded] = ()
-    vacuum: Floats | None = None
-    dark: Floats | None = None
+    vacuum: Values | None = None
+    dark: Values | None = None
     notices: Sequence[Notice] = ()
 
 

@@ -41,7 +41,9 @@ def choose(table: Table, options: ReadOptions) -> Shots:
 
 
 def _take(values: Floats, columns: list[int]) -> Floats:
-    return values if columns == list(range(values.shape[1])) else values.take(columns, axis=1)
+    if columns == list(range(values.shape[1])):
+        return values
+    return values[:, columns[0]].copy()[:, None] if len(columns) == 1 else values.take(columns, axis=1)
 
 
 def _given(table: Table, filled: list[int], columns: str) -> _Roles:

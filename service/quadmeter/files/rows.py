@@ -1,4 +1,4 @@
-"""The rows of a text file, a piece at a time: by NumPy where the piece is clean, and cell by cell where it is not."""
+"""The rows of a text file, a piece at a time: whole where the piece is clean, and cell by cell where it is not."""
 
 import math
 import re
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from quadmeter.arrays import Floats
 from quadmeter.errors import InputError, LimitError, Notice
 from quadmeter.files.cells import comment, number, split, trimmed
+from quadmeter.files.decimals import short_decimals
 from quadmeter.files.layout import Layout
 from quadmeter.files.model import Content, quoted, require_room
 
@@ -27,13 +28,9 @@ def read_rows(content: Content, encoding: str, layout: Layout, max_bytes: int) -
     end, left_out = _end_of_rows(content, begin, encoding, layout)
     blocks, size, line = [np.empty((0, len(layout.kinds)))], 0, layout.start
     for piece in _pieces(content, begin, end):
-        swap = layout.decimal == "," and layout.delimiter != ","
-        text = (piece.translate(_SWAPPED_MARKS) if swap else piece).decode("latin-1")
         lines = int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n")))
         require_room(size + 8 * len(layout.kinds) * lines, max_bytes)
-        block = _one_column(text) if layout.kinds == ("number",) and layout.decimal != layout.delimiter else None
-        if block is None:
-            block = _quickly(text, layout)
+        block = _clean(piece, lines, layout)
         blocks.append(_carefully(piece.decode(encoding, "replace"), line, layout) if block is None else block)
         size += blocks[-1].nbytes
         line += lines
@@ -48,6 +45,19 @@ def _pieces(content: Content, begin: int, end: int) -> Iterator[bytes]:
             raise LimitError(f"A line is longer than the limit of {_LONGEST_LINE:,} bytes. Save one shot to a line.")
         yield content[begin:stop]
         begin = stop
+
+
+def _clean(piece: bytes, lines: int, layout: Layout) -> Floats | None:
+    """By the fastest reader that takes the piece, if any does."""
+    plain = set(layout.kinds) == {"number"} and layout.decimal != layout.delimiter
+    if plain and len(piece) >= _PIECE:  # a short file is read before a kernel is loaded
+        block = short_decimals(piece, lines, len(layout.kinds), layout.delimiter, layout.decimal)
+        if block is not None:
+            return block
+    swap = layout.decimal == "," and layout.delimiter != ","
+    text = (piece.translate(_SWAPPED_MARKS) if swap else piece).decode("latin-1")
+    block = _one_column(text) if plain and len(layout.kinds) == 1 else None
+    return _quickly(text, layout) if block is None else block
 
 
 def _one_column(text: str) -> Floats | None:

@@ -29,9 +29,16 @@ _DECADES = 70  # tallies hold cubes of the values
 
 
 def analyse(
-    experiment: Experiment, records: Sequence[Record], vacuum: Floats | None = None, dark: Floats | None = None
+    experiment: Experiment,
+    records: Sequence[Record],
+    vacuum: Floats | None = None,
+    dark: Floats | None = None,
+    origin: Floats | None = None,
 ) -> Report:
-    """Every array holds the goal's modes only. Of the experiment, the goal, detector and confidence count."""
+    """Every array holds the goal's modes only. Of the experiment, the goal, detector and confidence count.
+
+    `origin`, (2, modes), is the mean of x and of p as these records show it. The observables then count from there.
+    """
     goal, confidence = experiment.goal, experiment.confidence
     if not len(goal.modes):
         return report(experiment, [])
@@ -51,10 +58,15 @@ def analyse(
     shots, degree = sum(map(len, records)), max(observable.degree for observable in goal.observables)
     _check_size(records, max(degree, 4), "records")
 
+    checked = records
+    if origin is not None:
+        readings = calibration.moved(readings, origin)
+        records, _ = calibration.applied(readings)
+
     design = (SweptPhases if any(record.swept for record in records) else FixedAngles)(goal, records)
     with ThreadPoolExecutor(1) as aside:
         alarms = aside.submit(
-            check, records, detector, goal.modes, calibration.doubt if references else None, references
+            check, checked, detector, goal.modes, calibration.doubt if references else None, references
         )
         some = excerpt(records)
         detector = _with_range(detector, some)

@@ -115,6 +115,11 @@ class Calibration:
             np.divide(record.outcomes, gain, out=record.outcomes)
         return scaled, detector
 
+    def moved(self, readings: Sequence[Record], origin: Floats) -> list[Record]:
+        """The readings, had the state been displaced by −origin. An error in the gain then scales only the rest."""
+        x, p = origin * self._gain(self._moments) * self.described.blur.gain
+        return [Record(r.angles, r.outcomes - (x * np.cos(r.angles) + p * np.sin(r.angles))) for r in readings]
+
     @cached_property
     def doubt(self) -> Doubt:
         gain = self._gain(self._moments)

@@ -25,7 +25,7 @@ from quadmeter.planning.plan import Plan, Runs
 from quadmeter.planning.strategies import Goal
 from quadmeter.records.angles import steps
 from quadmeter.records.correlation import Memory, Residuals
-from quadmeter.records.passes import in_threads
+from quadmeter.records.passes import in_threads, streamed
 from quadmeter.records.patterns import extrapolation_notices, patterns_of, products_of, undetermined, weighted_plan
 from quadmeter.records.record import Record
 from quadmeter.states.protocol import Moments
@@ -92,9 +92,10 @@ class SweptPhases:
         observables, shots = len(self._goal.observables), self._shots
         moments, memories = np.zeros((len(detector.readouts), 1, observables, 3)), []
         for readout, into in zip(detector.readouts, moments[:, 0], strict=True):
-            fitted = [g @ sums for g, sums in zip(self._inverses, self._sums(self._records, readout), strict=True)]
+            halves = in_threads(partial(self._sums, self._records, readout), (0, 1), shots)
+            fitted = [g @ (even + odd) for g, even, odd in zip(self._inverses, *halves, strict=True)]
             series, cubes = Residuals(observables, shots), np.zeros(observables)
-            for residuals in self._residuals(readout, fitted):
+            for residuals in streamed(partial(self._residuals, readout, fitted), self._pieces(self._records), shots):
                 series.add(residuals)
                 cubes += np.einsum("os,os,os->o", residuals, residuals, residuals)
             # A shot is worth N times its part of the sum.
@@ -132,29 +133,29 @@ class SweptPhases:
                 gram += loadings @ loadings.T if part.size > 8 else [loadings @ row for row in loadings]
         return grams
 
-    def _sums(self, records: Sequence[Record], detector: Detector) -> list[Floats]:
+    def _sums(self, records: Sequence[Record], detector: Detector, half: int | None = None) -> list[Floats]:
         """Σ a Q for each pattern."""
         sums = [np.zeros(p.size) for p in self._patterns]
-        for piece, cos, sin in self._pieces(records):
+        for piece, cos, sin in self._pieces(records, half):
             for part, total, products in zip(self._patterns, sums, self._read(piece, detector), strict=True):
                 total += part.loadings(cos, sin) @ products
         return sums
 
-    def _residuals(self, detector: Detector, fitted: Sequence[Floats]) -> Iterator[Floats]:
+    def _residuals(self, detector: Detector, fitted: Sequence[Floats], chunk: tuple[Record, Floats, Floats]) -> Floats:
         """Each shot's part of the error, (observables, shots), about the fit to all the other shots."""
-        for piece, cos, sin in self._pieces(self._records):
-            residuals = np.zeros((len(self._goal.observables), len(piece)))
-            for index, products in enumerate(self._read(piece, detector)):
-                part, inverse = self._patterns[index], self._inverses[index]
-                loadings = part.loadings(cos, sin)
-                misses = products - fitted[index] @ loadings
-                if inverse.trace() > _NEGLIGIBLE_LEVERAGE:
-                    # A shot that alone fixes a moment misses by nothing. Its own size is too large, if anything.
-                    free = 1 - (inverse @ loadings * loadings).sum(axis=0)
-                    misses = np.divide(misses, free, out=products, where=free > 1e-6)
-                misses *= self._duals[index] @ loadings
-                residuals[part.owner] += misses
-            yield residuals
+        piece, cos, sin = chunk
+        residuals = np.zeros((len(self._goal.observables), len(piece)))
+        for index, products in enumerate(self._read(piece, detector)):
+            part, inverse = self._patterns[index], self._inverses[index]
+            loadings = part.loadings(cos, sin)
+            misses = products - fitted[index] @ loadings
+            if inverse.trace() > _NEGLIGIBLE_LEVERAGE:
+                # A shot that alone fixes a moment misses by nothing. Its own size is too large, if anything.
+                free = 1 - (inverse @ loadings * loadings).sum(axis=0)
+                misses = np.divide(misses, free, out=products, where=free > 1e-6)
+            misses *= self._duals[index] @ loadings
+            residuals[part.owner] += misses
+        return residuals
 
     def _outside(self, detector: Detector) -> int:
         if detector.cutoff is None:
