@@ -1,4 +1,4 @@
-"""Qubit molecules at 1,000 shots, and how often intervals on qudits hold the truth.
+"""Qubit molecules at 1,000 shots, and how often intervals on qudits and non-Gaussian light hold the truth.
 
 `python -m benchmarks.qudits [FOLDER [RUNS]]` reads each NAME.txt, a sum of Pauli strings, that has a
 NAME_ground_state.npy beside it.
@@ -7,6 +7,7 @@ NAME_ground_state.npy beside it.
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from benchmarks.common import ROOT, STRATEGIES, predicted_variance, row
 from quadmeter.contract.requests import set_up
 from quadmeter.limits import Limits
 from quadmeter.measure import measure
-from quadmeter_client import models
+from quadmeter_client import models, states
 from quadmeter_client._qudits import read_force_constants
 
 SHOTS = 1000
@@ -52,6 +53,24 @@ def hard_cases() -> Iterator[tuple[str, dict[str, Any]]]:
     yield "Z x^4, 100 shots", spin | {"observables": "Z0 x1^4", "shots": 100, "state": ket([1, 0, 0, 0])}
 
 
+def clifford_cases() -> Iterator[tuple[str, dict[str, Any]]]:
+    water = {"observables": str(read_force_constants(ROOT / "tests/cases/water.csv")), "dims": [5] * 3}
+    yield "water, GHZ, clifford", water | {"state": states.ghz(3, 5)}
+    ghz = {"dims": [3] * 5, "state": states.ghz(5, 3)}
+    for shots in (25, 250, 750, 2500):
+        yield f"n0 n1 on 5 qutrits, clifford, {shots} shots", ghz | {"observables": "n0 n1", "shots": shots}
+    yield "n0 n1 on 5 qutrits, clifford, precision", ghz | {"observables": "n0 n1", "shots": 10**6, "precision": 0.7}
+    for name, target in {"itself": states.ghz(8, 3), "|0…0⟩": states.basis(*[0] * 8)}.items():
+        overlap = {"observables": {"projector": target}, "dims": [3] * 8, "state": states.ghz(8, 3), "shots": 100}
+        yield f"overlap of 8-qutrit GHZ with {name}, 100 shots", overlap
+
+
+def light_cases() -> Iterator[tuple[str, dict[str, Any]]]:
+    for name, state in {"one photon": states.fock(1), "cat": states.cat(1.5, 1), "GKP": states.gkp(0, 0)}.items():
+        for text, shots in product(("n0", "x0^4"), (100, SHOTS)):
+            yield f"{name}, {text}, {shots} shots", {"observables": text, "state": state, "shots": shots}
+
+
 def sample(label: str, request: dict[str, Any], runs: int, unit: float = 1.0) -> None:
     setup = set_up(models.Request(**{"shots": SHOTS} | request), Limits(), 10**6, measuring=True)
     assert setup.sampler is not None
@@ -82,8 +101,10 @@ def main(folder: Path = ROOT.parent / "shared/data/pauli", runs: int = 400) -> N
         sample(f"{name}, planned for the empty state", request | {"prior": other}, runs, 1e-3)
         for strategy in ("ogm", "shadow"):
             sample(f"{name}, {strategy}", request | {"strategy": strategy}, runs, 1e-3)
-    for label, request in hard_cases():
+    for label, request in (*hard_cases(), *light_cases()):
         sample(label, request, runs)
+    for label, request in clifford_cases():
+        sample(label, request | {"strategy": "clifford"}, runs)
 
 
 if __name__ == "__main__":

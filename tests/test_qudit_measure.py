@@ -11,6 +11,7 @@ from quadmeter.measure import measure
 from quadmeter.planning.grouping import coverage
 from quadmeter.planning.optimal.polish import polish
 from quadmeter.schedule import next_stage
+from quadmeter_client import states
 from quadmeter_client._qudits import read_force_constants
 from tests.support.cases import outside_data
 from tests.support.local import codes, estimate, plan, prepared
@@ -180,6 +181,12 @@ def test_intervals_allow_for_a_rare_level(expected):
     assert repeated(150, "n0", rare, dims=[3], prior=ket([1, 0, 0]), shots=500)[2] >= 0.93
 
 
+def test_an_interval_reaches_only_as_far_as_the_outcomes_can():
+    low, high = estimate("n0 n1", ket(np.eye(25)[0]), dims=[5, 5], shots=1000).interval
+    assert low == pytest.approx(0, abs=1e-9)
+    assert high == pytest.approx(-np.log(0.025) * 16 / 1000, rel=1e-6)
+
+
 def test_a_sample_with_no_spread_does_not_end_a_run():
     result = estimate("Z0", ket([1, 0]), dims=[2], precision=1e-4)
     assert result.value == 1
@@ -199,6 +206,22 @@ def test_water_planned_for_the_wrong_eigenstate():
     assert reported == pytest.approx(error, rel=0.25)
     assert held >= 0.9
     assert error < 2 * plan(water, ghz, dims=[3] * 3, shots=1000).predictions[0].std_error
+
+
+def test_a_hundred_shots_of_a_fock_state_get_an_honest_error_bar():
+    error, reported, held = repeated(100, "x0^4", states.fock(3), shots=100)
+    assert reported == pytest.approx(error, rel=0.3)
+    assert held >= 0.9
+
+
+def test_free_angles_on_a_fock_state_stay_unbiased_and_beat_the_grid():
+    text, prior, other = "n0^2", states.fock(1), states.coherent(1.0)
+    free, grid = (plan(text, prior, strategy=name).predictions[0].std_error for name in ("optimal", "ogm"))
+    error, _, _ = repeated(60, text, prior, shots=10_000)
+    assert error == pytest.approx(free, rel=0.3)
+    assert free < grid
+    found = estimate(text, other, prior=prior, shots=100_000)
+    assert abs(found.value - 2) < 4 * found.std_error
 
 
 def test_terms_left_out_are_in_the_interval_without_a_simulator():

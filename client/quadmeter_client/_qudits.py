@@ -1,5 +1,6 @@
 """Observables on qudits: Gell-Mann and Pauli matrices, and molecular force fields."""
 
+import codecs
 import math
 import os
 import re
@@ -10,7 +11,9 @@ from typing import SupportsIndex
 
 from quadmeter_client._observable import Observable, _Binding, _natural, _operator, p, x
 
-_SEPARATOR = re.compile(r"\s*,\s*|\s+")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")  # a spreadsheet's #REF! is a broken cell
+_DECIMAL_COMMA = re.compile(r"(?<=[;\s])([-+]?\d+),(\d+(?:[de][-+]?\d+)?[;\s]*)$", re.IGNORECASE)
+_SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
 
 
 def GS(mode: SupportsIndex, j: SupportsIndex, k: SupportsIndex) -> Observable:
@@ -87,18 +90,33 @@ def _text(source: str | os.PathLike[str]) -> str:
         and (not source or re.search(r"[,\n]|^[\d\s]+\s", source))
     ):
         return source
-    return Path(source).read_text(encoding="utf-8-sig")
+    content = Path(source).read_bytes()
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return content.decode("utf-16" if wide else "utf-8-sig", errors="replace")  # only comments are not ASCII
 
 
 def _rows(text: str) -> Iterator[tuple[tuple[int, ...], float]]:
     for number, line in enumerate(text.splitlines(), 1):
-        if not (row := line.partition("#")[0].strip().removesuffix(",").strip()):
+        row = _COMMENT.sub("", line.replace('"', "")).strip()
+        if not row.strip(",; \t"):
             continue
-        *modes, constant = _SEPARATOR.split(row)
         try:
-            indices, value = tuple(sorted(map(int, modes))), float(constant.lower().replace("d", "e"))
+            yield _row(row)
         except ValueError:
-            indices, value = (), math.nan
-        if not indices or indices[0] < 1 or not math.isfinite(value):
-            raise ValueError(f"Line {number} should hold modes, counted from 1, and then a constant; got {row[:80]!r}")
-        yield indices, value
+            message = f"Line {number} should hold modes, counted from 1, and then a constant such as 2.0 or 1.5e-6"
+            raise ValueError(f"{message}; got {row[:80]!r}") from None
+
+
+def _row(row: str) -> tuple[tuple[int, ...], float]:
+    if _DECIMAL_COMMA.search(row):
+        if row.count(",") > 1:
+            raise ValueError("a decimal comma among commas is ambiguous")
+        row = row.replace(",", ".")
+    filled = row.rstrip(",; \t")
+    *cells, constant = _SEPARATOR.split(filled)
+    if filled != row and constant.isdigit():
+        raise ValueError("the constant's cell may be empty, and this the last mode")
+    modes, value = sorted(map(float, cells)), float(constant.lower().replace("d", "e"))
+    if not modes or not all(mode >= 1 and mode.is_integer() for mode in modes) or not math.isfinite(value):
+        raise ValueError("a mode or the constant is out of range")
+    return tuple(map(int, modes)), value

@@ -22,7 +22,6 @@ from quadmeter.states.snapshots import Snapshots
 
 _NAMED = 5
 _FEW_SHOTS = 30
-_NO_SETTINGS = Usage(np.zeros((0, 0)), np.zeros(0, np.int64), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +58,7 @@ def report(experiment: Experiment, rounds: Sequence[Round]) -> Report:
     rounding = _rounding(evidence)
 
     # The interval is the unbiased readout's, moved by the biases that only a model can give, and holds the value.
-    low, high = interval(evidence.sample, evidence.variances, experiment.confidence)
-    if goal.dims:
-        unbiased, (below, above) = evidence.sample.value[-1], evidence.unseen.reach(experiment.confidence)
-        low, high = np.minimum(low, unbiased - below), np.maximum(high, unbiased + above)
+    low, high = _unbiased_interval(evidence, experiment.confidence)
     for bias in shifts:
         if bias.doubt is not None:
             low, high = low - bias.shift - bias.doubt, high - bias.shift + bias.doubt
@@ -97,11 +93,26 @@ def omission_notice(plan: Plan) -> Notice:
     )
 
 
+def _unbiased_interval(evidence: Evidence, confidence: float) -> tuple[Floats, Floats]:
+    sample, dims = evidence.sample, evidence.goal.dims
+    low, high = interval(sample, evidence.variances, confidence)
+    if not dims:
+        return low, high
+    value, (below, above) = sample.value[-1], evidence.unseen.reach(confidence)
+    low, high = np.minimum(low, value - below), np.maximum(high, value + above)
+    if all(dims) and not isinstance(evidence.rounds[0].plan, RandomPlan):
+        # Where no setting's outcomes ever differed, only those not seen can move the value, and each side has its tail.
+        flat, (below, above) = sample.variance[-1] == 0, evidence.unseen.reach((1 + confidence) / 2)
+        low, high = np.where(flat, value - below, low), np.where(flat, value + above, high)
+    return low, high
+
+
 def _of_constants(experiment: Experiment) -> Report:
     """A constant costs no shots."""
     values = np.array([observable.constant for observable in experiment.goal.observables])
     zero, exact = np.zeros(len(values)), None if experiment.simulated is None else values
-    return Report(values, zero, values, values, zero, zero, zero == 0, zero, exact, 0, _NO_SETTINGS, 0.0, 0.0, ())
+    unused = Usage(np.zeros((0, 0)), np.zeros(0, np.int64), 0)
+    return Report(values, zero, values, values, zero, zero, zero == 0, zero, exact, 0, unused, 0.0, 0.0, ())
 
 
 def _of_snapshots(experiment: Experiment, evidence: Evidence, plan: CliffordPlan) -> Report:
@@ -121,7 +132,7 @@ def _of_snapshots(experiment: Experiment, evidence: Evidence, plan: CliffordPlan
         biases=zero,
         exact=expectations(goal.observables, goal.modes, state) + state.fidelities,
         shots=evidence.shots,
-        usage=_NO_SETTINGS,
+        usage=usage(evidence.rounds),
         bound=0.0,
         outside=0.0,
         notices=(

@@ -14,7 +14,7 @@ from quadmeter.measure import measure, measure_block
 from quadmeter.report import report
 from quadmeter.schedule import next_stage
 from quadmeter.storage import codec
-from quadmeter_client import models, states
+from quadmeter_client import Client, models, states
 from tests.support.local import codes, estimate, plan, prepared
 from tests.support.qudits import gd, gs, ket, kron, random_hermitian, random_ket
 
@@ -113,6 +113,14 @@ def test_refusals_give_the_reason(fields, field, reason):
     with pytest.raises(InputError, match=reason) as caught:
         estimate(**{"observables": "n0", "state": states.basis(0, 0), **SMALL, **fields})
     assert caught.value.field == field
+
+
+def test_a_job_gives_the_result_of_a_blocking_call(service_url):
+    asked, state = {"overlap": {"projector": states.ghz(8, 3)}, "n": "n0"}, states.ghz(8, 3)
+    options = {"dims": [3] * 8, "strategy": "clifford", "shots": 12_000, "seed": 3}
+    assert prepared(asked, state, **options).experiment.block_shots < 6000
+    with Client(service_url) as client:
+        assert client.submit(asked, state, **options).result(timeout=60) == client.estimate(asked, state, **options)
 
 
 def test_the_work_of_the_tableaus_counts_toward_the_limit():

@@ -114,6 +114,31 @@ def test_water(d, ghz, hbar):
     assert d != 5 or np.linalg.eigvalsh(matrix)[0] == pytest.approx(0.021165, abs=1e-8)
 
 
+@pytest.mark.parametrize("text", ['"1"," 1"," 0.5"\n,,,', "1;1;0,5", "1\t1\t5,0E-1\t", "# é\n1.0, 1, 0.5,,"])
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_force_constants_from_a_spreadsheet(tmp_path, text, encoding):
+    (tmp_path / "k.csv").write_text(text, encoding)
+    assert dense(read(read_force_constants(tmp_path / "k.csv"), [2]), [2]) == pytest.approx(np.diag([0.5, 1.5]))
+
+
+@pytest.mark.parametrize("row", ["#REF!, 1, 1, 0.1", "1, 1, 1, #N/A", "1, 1, 1,", "1, 1, 1,5e-3", "1.5, 1, 0.1"])
+def test_a_broken_row_of_force_constants_is_refused(row):
+    with pytest.raises(ValueError, match="Line 2"):
+        read_force_constants(f"1, 1, 0.5\n{row}")
+
+
+def test_strings_of_x_and_y_hash_apart():
+    terms = read(" ".join(f"(X{mode} + Y{mode})" for mode in range(8)), [2] * 8).terms
+    assert len(set(map(hash, terms))) == 256
+
+
+def test_only_strings_that_outlast_merging_count_toward_the_limit():
+    hopping = {"o": "ad0 a1 + a0 ad1"}  # 2 × 18² products, which leave 162 strings
+    assert len(read_observables(hopping, 2.0, Limits(terms=162), [10, 10])[0].terms) == 162
+    with pytest.raises(LimitError, match="Gell-Mann strings"):
+        read_observables(hopping, 2.0, Limits(terms=160), [10, 10])
+
+
 def test_force_constants_as_text():
     harmonic = read(read_force_constants("1 1 0.1D+01  # half\r\n\r\n1, 1, 1.0,"), [4])
     assert dense(harmonic, [4]) == pytest.approx(np.diag([1, 3, 5, 7]))

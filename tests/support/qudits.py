@@ -40,7 +40,7 @@ def kron(*matrices):
 def dense(observable, dims):
     bases, total = [gell_mann(d) for d in dims], observable.constant * np.eye(np.prod(dims), dtype=complex)
     for monomial, coefficient in observable.terms.items():
-        ids = {mode: -a for mode, a, _ in monomial}
+        ids = {mode: ~a for mode, a, _ in monomial}
         total += coefficient * kron(*(basis[ids.get(mode, 0)] for mode, basis in enumerate(bases)))
     return total
 

@@ -93,7 +93,7 @@ class Request(RequestModel):
         ),
         BeforeValidator(_wrap_matrices),
     ]
-    """One text, matrix or projector, a list of them (named "0", "1", ...) or `{name: text}`. All share the same shots."""
+    """One text, matrix or projector, a list of them (named "0", "1", ...) or `{name: text}`. All share the shots."""
     dims: Annotated[Annotated[list[_Levels], FirstError, Field(min_length=1)] | None, AsPlain] = None
     """The levels of each mode, with null for a continuous one. By default all are continuous."""
     state: State | None = None

@@ -63,7 +63,7 @@ def check_magnitudes(goal: Goal, detector: Detector, states: Mapping[str, State]
         _check(max(log10(c) + k * outcome for k, c in observable.scales.items()), "the values", "observables")
         largest = log10(max(observable.scales.values()))
         if observable.dims:
-            norms = (sum(log10(norm(-a)) for _, a, _ in monomial if a < 0) for monomial in observable.terms)
+            norms = (sum(log10(norm(~a)) for _, a, _ in monomial if a < 0) for monomial in observable.terms)
             _check(largest + max(norms), "the values", "observables")
         if abs(largest) > _BOUND_DECADES:
             _check(largest, "the coefficients", "observables")

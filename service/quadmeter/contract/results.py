@@ -50,13 +50,12 @@ def wire_result(setup: Setup, report: Report) -> models.Result:
 def wire_plan(setup: Setup, forecast: Forecast, identifier: str) -> models.Plan:
     experiment, plan = setup.experiment, forecast.stage.plan
     usage = Usage.of(plan.settings, plan.counts)
-    settings = wire_settings(setup, usage.settings, usage.shots)
     predictions = zip(experiment.goal.observables, forecast.std_errors, forecast.variance_bounds, strict=True)
     return models.Plan(
         id=identifier,
         shots=plan.shots,
-        setting_count=len(settings),
-        settings=settings,
+        setting_count=usage.count,
+        settings=wire_settings(setup, usage.settings, usage.shots),
         predictions=[models.Prediction(name=o.name, std_error=e, variance_bound=b) for o, e, b in predictions],
         bound=_bound(setup, forecast.bound),
         strategy=experiment.goal.strategy,
@@ -68,8 +67,6 @@ def wire_plan(setup: Setup, forecast: Forecast, identifier: str) -> models.Plan:
 
 def wire_settings(setup: Setup, settings: Floats, shots: Ints) -> list[models.Setting]:
     """With an entry for every mode of the state: x or the computational basis on those that no observable uses."""
-    if setup.experiment.goal.targets:
-        return []
     angles = np.zeros((len(settings), setup.mode_count))
     angles[:, setup.experiment.goal.modes] = settings
     if not any(dims := setup.dims):

@@ -1,5 +1,7 @@
 """The Gaussian that raw shots suggest. It guides later rounds and guards error bars; no value rests on it."""
 
+from math import sqrt
+
 import numpy as np
 
 from quadmeter.arrays import Floats
@@ -11,6 +13,8 @@ _RIDGE = 1e-6  # in shots: it decides only the directions that no shot has seen
 _MAX_CORRELATED_MODES = 128
 _COMPLETIONS = 12
 _FLAT_TOPPED = -4.0  # standard errors of the kurtosis
+_FLAT_SCORE = -5.0  # on the normal scale, which a Gaussian passes once in three million runs
+_LEAST_FOR_SCORE = 50
 
 
 class Fit:
@@ -47,7 +51,8 @@ class Fit:
         variances = np.einsum("mas,mab,mbs->ms", self._axes, _clipped(self._blocks), self._axes)
         squares = self._residuals**2 / variances
         kurtosis = (squares**2).mean(axis=1) / np.maximum(squares.mean(axis=1), 1e-12) ** 2
-        return bool(((kurtosis - 3) * np.sqrt(squares.shape[1] / 24)).min() < _FLAT_TOPPED)
+        shots = squares.shape[1]
+        return bool(kurtosis.min() < max(3 + _FLAT_TOPPED * np.sqrt(24 / shots), _least_kurtosis(shots)))
 
     def _single_modes(self, hbar: float) -> Floats:
         """Each mode's 2 × 2 covariance. An unseen direction gets the variance seen, or what ħ demands."""
@@ -77,6 +82,17 @@ class Fit:
             if np.abs(positive - fitted).max() < 1e-6 * np.abs(fitted).max():
                 break
         return cov
+
+
+def _least_kurtosis(n: int) -> float:
+    """Of n normal numbers, after Anscombe and Glynn. Its distribution is skewed, with a very short lower tail."""
+    if n < _LEAST_FOR_SCORE:
+        return 0.0
+    mean, variance = 3 * (n - 1) / (n + 1), 24 * n * (n - 2) * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5))
+    skew = 6 * (n * n - 5 * n + 2) / ((n + 7) * (n + 9)) * sqrt(6 * (n + 3) * (n + 5) / (n * (n - 2) * (n - 3)))
+    a = 6 + 8 / skew * (2 / skew + sqrt(1 + 4 / skew**2))
+    root = 1 - 2 / (9 * a) - _FLAT_SCORE * sqrt(2 / (9 * a))
+    return mean + ((1 - 2 / a) / root**3 - 1) * sqrt(variance * (a - 4) / 2)
 
 
 def _clipped(matrices: Floats) -> Floats:

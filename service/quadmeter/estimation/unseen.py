@@ -6,17 +6,22 @@ bounded, which limits what such an outcome can do: one that n shots missed has a
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import prod
 
 import numpy as np
 
 from quadmeter.arrays import Floats
 from quadmeter.estimation.rounds import Round, round_weights
 from quadmeter.estimation.tally import Excerpt
+from quadmeter.operators.gell_mann import eigenvalues
 from quadmeter.operators.strings import Terms
 from quadmeter.planning.plan import Plan, RandomPlan
 from quadmeter.planning.shadow import ShadowPlan
 
 _RARE = 3.0  # shots that are expected to cover a term
+_MAX_TABLE = 2**22
+_MAX_RANGE_WORK = 2e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +66,34 @@ def typical_sizes(terms: Terms, excerpt: Excerpt) -> Floats:
 def _fixed_steps(measured: Round, sizes: Floats, squares: Floats) -> Floats:
     """What one shot can move the value by: at most, down and up, and typically if it is maximally mixed."""
     plan, tally = measured.plan, measured.tally
-    extremes = plan.setting_sums(sizes, absolute=True)
-    means = np.clip(tally.moments[-1, :, :, 0], -extremes, extremes)
+    least, most = _ranges(plan, sizes)
+    means = np.clip(tally.moments[-1, :, :, 0], least, most)
     usual = np.sqrt(replace(plan, weights=plan.weights**2).setting_sums(squares) + means**2)
-    return (np.array([extremes + means, extremes - means, usual]) / np.maximum(tally.counts, 1)[:, None]).max(axis=1)
+    return (np.array([means - least, most - means, usual]) / np.maximum(tally.counts, 1)[:, None]).max(axis=1)
+
+
+def _ranges(plan: Plan, sizes: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that a shot is worth, (settings, observables): over all outcomes, if they are few."""
+    terms, most = plan.terms, plan.setting_sums(sizes, absolute=True)
+    least, outcomes = -most, prod(terms.dims)
+    table_size = outcomes * max(len(terms), len(plan.counts))
+    if not outcomes or table_size > _MAX_TABLE or outcomes * plan.weights.nnz > _MAX_RANGE_WORK:
+        return least, most
+    ids = np.zeros((len(terms), terms.mode_count + 1), np.int64)  # the last column takes the padding
+    np.put_along_axis(ids, terms.strings.modes, terms.strings.powers, axis=1)
+    table = np.ones((len(terms), 1))
+    for d, column in zip(terms.dims, ids.T, strict=False):
+        distinct, index = np.unique(column, return_inverse=True)
+        factors = np.array([eigenvalues(d, i) for i in distinct.tolist()])[index]
+        table = (factors[:, :, None] * table[:, None]).reshape(len(terms), -1)
+    starts = np.searchsorted(terms.owners, np.arange(len(terms.constants) + 1))
+    weights = plan.weights.tocsc()
+    for owner, (start, stop) in enumerate(pairwise(starts)):
+        own = weights[:, start:stop].tocsr()
+        used = np.flatnonzero(np.diff(own.indptr))
+        values = own[used] @ table[start:stop]
+        least[used, owner], most[used, owner] = values.min(axis=1), values.max(axis=1)
+    return least, most
 
 
 def _random_steps(plan: RandomPlan, sizes: Floats, mean: Floats, shots: int) -> Floats:

@@ -20,8 +20,10 @@ class Usage:
 
     @classmethod
     def of(cls, settings: Floats, shots: Ints) -> "Usage":
-        distinct, index = unique_rows(settings[shots > 0])
-        totals = np.bincount(index, shots[shots > 0]).astype(np.int64)
+        """A row of NaN stands for shots that draw their own settings, and is left out."""
+        listed = (shots > 0) & ~np.isnan(settings).all(axis=1)
+        distinct, index = unique_rows(settings[listed])
+        totals = np.bincount(index, shots[listed]).astype(np.int64)
         order = np.argsort(-totals, kind="stable")
         return cls(distinct[order], totals[order], len(order))
 

@@ -22,7 +22,7 @@ def choose_bases(observables: Sequence[Observable], shared: bool) -> Bases:
         for monomial, coefficient in observable.terms.items():
             for mode, a, _ in monomial:
                 if a < 0:
-                    squares[mode, observable.dims[mode]][-a] += (coefficient / scale) ** 2
+                    squares[mode, observable.dims[mode]][~a] += (coefficient / scale) ** 2
     bases: Bases = {}
     for (mode, d), weights in squares.items():
         codes = {i: home_basis(d, i, shared=shared) for i in weights}

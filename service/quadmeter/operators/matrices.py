@@ -22,6 +22,7 @@ _DENSE_SIZE = 256
 _NORM_ENTRIES = 20_000_000
 _NORM_SIZE = 2**16
 _PROJECTOR_SIZE = 2**10
+_CORNER_SIZE = 729
 
 
 @dataclass(frozen=True)
@@ -109,13 +110,22 @@ class Projector:
 
 def matrix_terms(source: Matrix | Projector, dims: Sequence[int], limits: Limits) -> dict[Monomial, complex]:
     modes, matrix = source.dense(dims)
-    coefficients = decompose(matrix, [dims[mode] for mode in modes]).real
+    levels = [dims[mode] for mode in modes]
     # What rounding left in the entries that should be 0 would otherwise cost settings of its own.
-    kept = np.abs(coefficients) > _ROUNDING * _largest(matrix) / np.sqrt(len(matrix))
-    if (count := np.count_nonzero(kept.ravel()[1:])) > limits.terms:
-        raise LimitError(f"the matrix has {count:,} Gell-Mann strings; the limit is {limits.terms:,} terms")
+    least = _ROUNDING * _largest(matrix) / np.sqrt(len(matrix))
+    # A corner has no more strings than the whole, and shows far sooner if they are too many.
+    corner = next(
+        first for first in range(len(levels)) if prod(levels[first:]) <= _CORNER_SIZE or first == len(levels) - 1
+    )
+    for first in sorted({corner, 0}, reverse=True):
+        size = prod(levels[first:])
+        coefficients = decompose(matrix[:size, :size], levels[first:]).real
+        kept = np.abs(coefficients) > least * len(matrix) / size
+        if (count := np.count_nonzero(kept.ravel()[1:])) > limits.terms:
+            amount = "at least " * (first > 0) + f"{count:,}"
+            raise LimitError(f"the matrix has {amount} Gell-Mann strings; the limit is {limits.terms:,} terms")
     return {
-        tuple(sorted((mode, -i, 0) for mode, i in zip(modes, ids, strict=True) if i)): value
+        tuple(sorted((mode, ~i, 0) for mode, i in zip(modes, ids, strict=True) if i)): value
         for ids, value in zip(np.argwhere(kept).tolist(), coefficients[kept].tolist(), strict=True)
     }
 
@@ -142,7 +152,7 @@ def _qudits(modes: tuple[int, ...] | None, dims: Sequence[int], what: str) -> Se
 
 def spectral_norm(terms: Mapping[Monomial, float], dims: Mapping[int, int]) -> float:
     """‖Σ α Q‖ for Gell-Mann strings Q. Where the matrix is too large to build, its upper bound Σ |α| ‖Q‖."""
-    upper = sum(abs(c) * prod(norm(-a) for _, a, _ in monomial) for monomial, c in terms.items())
+    upper = sum(abs(c) * prod(norm(~a) for _, a, _ in monomial) for monomial, c in terms.items())
     modes = sorted({mode for monomial in terms for mode, _, _ in monomial})
     size = prod(dims[mode] for mode in modes)
     if len(terms) < 2 or size > _NORM_SIZE or size * len(terms) > _NORM_ENTRIES:
@@ -163,7 +173,7 @@ def _sparse(terms: Mapping[Monomial, float], dims: Mapping[int, int]) -> csr_arr
     ids = np.zeros((len(terms), len(dims)), np.int64)
     for row, monomial in zip(ids, terms, strict=True):
         for mode, a, _ in monomial:
-            row[place[mode]] = -a
+            row[place[mode]] = ~a
     factors = []
     for d, column in zip(dims.values(), ids.T, strict=True):
         distinct, index = np.unique(column, return_inverse=True)

@@ -29,7 +29,7 @@ class Observable:
     constant: float
     terms: Mapping[Monomial, float]
     dims: Mapping[int, int] = field(default_factory=dict)
-    """The levels of each qudit in the terms, where a factor (mode, −id, 0) is a Gell-Mann matrix."""
+    """The levels of each qudit in the terms, where a factor (mode, ~id, 0) is a Gell-Mann matrix."""
 
     @cached_property
     def modes(self) -> frozenset[int]:
@@ -110,7 +110,7 @@ def format_terms(terms: Mapping[Monomial, float], most: int = 12) -> str:
 def _format_factor(factor: Factor) -> str:
     mode, a, b = factor
     if a < 0:
-        kind, j, k = describe(-a)
+        kind, j, k = describe(~a)
         return f"GD{mode}({k})" if kind == "GD" else f"{kind}{mode}({j},{k})"
 
     def power(symbol: str, k: int) -> list[str]:

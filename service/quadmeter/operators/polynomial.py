@@ -17,7 +17,8 @@ from quadmeter.operators.qudits import Letter, Words
 Factor = tuple[int, int, int]
 """(mode, a, b) stands for the Weyl-ordered W(x^a p^b) on that mode.
 
-On a qudit a is negative and b is 0: −a numbers a word in a polynomial, and a Gell-Mann matrix in an observable.
+On a qudit a is negative and b is 0: ~a numbers a word in a polynomial, and a Gell-Mann matrix in an observable.
+Numbers start at 1, so a is never −1, which hashes as −2 does and would make a long sum of strings take quadratic time.
 """
 Monomial = tuple[Factor, ...]
 """Factors by increasing mode. The empty monomial is the identity."""
@@ -64,11 +65,11 @@ class Algebra:
 
     def on_qudit(self, letter: Letter, mode: int) -> Polynomial:
         """It has degree 0, since its values are bounded: a string may span any number of qudits."""
-        return Polynomial({((mode, -self.words.number(letter), 0),): 1.0}, 0)
+        return Polynomial({((mode, ~self.words.number(letter), 0),): 1.0}, 0)
 
     def adjoint(self, polynomial: Polynomial) -> Polynomial:
         terms = {
-            tuple((mode, -self.words.adjoint(-a) if a < 0 else a, b) for mode, a, b in monomial): c.conjugate()
+            tuple((mode, ~self.words.adjoint(~a) if a < 0 else a, b) for mode, a, b in monomial): c.conjugate()
             for monomial, c in polynomial.terms.items()
         }
         return Polynomial(terms, polynomial.degree)
@@ -113,7 +114,7 @@ class Algebra:
             mode, c, d = factor
             if mode in powers:
                 _, a, b = powers[mode]
-                factor = (mode, -self.words.product(-a, -c) if a < 0 else a + c, b + d)
+                factor = (mode, ~self.words.product(~a, ~c) if a < 0 else a + c, b + d)
                 if a * d or b * c:
                     clashes.append((powers.pop(mode), (c, d)))
                     continue

@@ -26,7 +26,7 @@ _PRODUCTS_PER_TERM = 5
 
 
 class Words:
-    """Numbers the words, so that one on a mode can stand in a monomial as the factor (mode, −number, 0)."""
+    """Numbers the words, so that one on a mode can stand in a monomial as the factor (mode, ~number, 0)."""
 
     def __init__(self, dims: Sequence[int], hbar: float, limits: Limits) -> None:
         self.dims, self._hbar, self._limits = dims, hbar, limits
@@ -55,16 +55,15 @@ class Words:
         return self.number(*(_ADJOINTS.get(letter, letter) for letter in reversed(self._words[number])))
 
     def expand(self, terms: Sum) -> Sum:
-        """Replace each word by its Gell-Mann matrices, as factors (mode, −id, 0), and merge like terms."""
+        """Replace each word by its Gell-Mann matrices, as factors (mode, ~id, 0), and merge like terms."""
         images, products = [], 0
         for monomial in terms:
-            images.append([self._expansion(self.dims[mode], -a) if a < 0 else None for mode, a, _ in monomial])
+            images.append([self._expansion(self.dims[mode], ~a) if a < 0 else None for mode, a, _ in monomial])
             products += prod(len(image) for image in images[-1] if image is not None)
             if products > _PRODUCTS_PER_TERM * self._limits.terms:
-                raise LimitError(
-                    f"the operators expand to more Gell-Mann strings than the limit of {self._limits.terms:,} terms "
-                    "allows: lower `dims` or the degree"
-                )
+                raise self._too_many()
+        if products > self._limits.terms and _count_strings(terms, images) > self._limits.terms + 1:
+            raise self._too_many()
         total: Sum = defaultdict(complex)
         sizes: Sum = defaultdict(float)
         for (monomial, coefficient), factor_images in zip(terms.items(), images, strict=True):
@@ -74,13 +73,19 @@ class Words:
                     strings = [((*done, factor), c) for done, c in strings]
                 else:
                     strings = [
-                        ((*done, (factor[0], -i, 0)) if i else done, c * w) for done, c in strings for i, w in image
+                        ((*done, (factor[0], ~i, 0)) if i else done, c * w) for done, c in strings for i, w in image
                     ]
             for string, value in strings:
                 total[string] += value
                 sizes[string] += abs(value)
         cleaned = ((string, _without_rounding(value, sizes[string].real)) for string, value in total.items())
         return {string: value for string, value in cleaned if value}
+
+    def _too_many(self) -> LimitError:
+        return LimitError(
+            f"the operators expand to more Gell-Mann strings than the limit of {self._limits.terms:,} terms "
+            "allows: lower `dims` or the degree"
+        )
 
     def _expansion(self, d: int, number: int) -> list[tuple[int, complex]]:
         if (d, number) not in self._expansions:
@@ -92,6 +97,22 @@ class Words:
                     found = [(int(i), complex(coefficients[i])) for i in np.flatnonzero(coefficients)]
             self._expansions[d, number] = found
         return self._expansions[d, number]
+
+
+def _count_strings(terms: Sum, images: list[list[list[tuple[int, complex]] | None]]) -> int:
+    """How many strings outlast the merging, from their hashes: far quicker than writing them out."""
+    keys, values = [], []
+    for (monomial, coefficient), factor_images in zip(terms.items(), images, strict=True):
+        key, value = np.zeros(1, np.int64), np.full(1, coefficient, np.complex128)
+        for factor, image in zip(monomial, factor_images, strict=True):
+            parts = [(factor, 1.0 + 0j)] if image is None else [((factor[0], ~i, 0) if i else (), w) for i, w in image]
+            key = np.add.outer(key, np.array([hash(repr(part)) if part else 0 for part, _ in parts], np.int64)).ravel()
+            value = np.outer(value, [weight for _, weight in parts]).ravel()
+        keys.append(key)
+        values.append(value)
+    index, value = np.unique(np.concatenate(keys), return_inverse=True)[1], np.concatenate(values)
+    sums = np.abs(np.bincount(index, value.real))
+    return int(np.count_nonzero(sums > _ROUNDING * np.bincount(index, np.abs(value))))
 
 
 def decompose(matrix: Complexes, dims: Sequence[int]) -> Complexes:
@@ -113,15 +134,19 @@ def _without_rounding(value: complex, size: float) -> complex:
 def _projected(word: tuple[Letter, ...], d: int, hbar: float) -> Complexes:
     """The product with room for every level that it passes through, and then its corner."""
     size = d + len(word) // 2
-    a = np.diag(np.sqrt(np.arange(1.0, size)), 1)
-    scale = sqrt(hbar / 2)
+    result = np.eye(size, d, dtype=np.complex128)
+    for letter in reversed(word):
+        result = _letter(letter, d, size, hbar) @ result
+    return result[:d]
+
+
+@lru_cache(maxsize=256)
+def _letter(letter: Letter, d: int, size: int, hbar: float) -> csr_array:
+    if not isinstance(letter, str):
+        return csr_array(np.pad(operator_matrix(d, letter), (0, size - d)))
+    a, scale = np.diag(np.sqrt(np.arange(1.0, size)), 1), sqrt(hbar / 2)
     letters = {"a": a, "ad": a.T, "n": np.diag(np.arange(size)), "x": scale * (a + a.T), "p": 1j * scale * (a.T - a)}
-    result = np.eye(d, size, dtype=np.complex128)
-    for letter in word:
-        result = result @ (
-            letters[letter] if isinstance(letter, str) else np.pad(operator_matrix(d, letter), (0, size - d))
-        )
-    return result[:, :d]
+    return csr_array(letters[letter].astype(np.complex128))
 
 
 @lru_cache(maxsize=16)

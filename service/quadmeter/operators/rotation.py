@@ -33,7 +33,7 @@ def weyl_terms(observables: Sequence[Observable], modes: Ints, shared: bool = Tr
 
 def weyl_string(monomial: Monomial, place: dict[int, int], bases: Bases | None = None) -> tuple[Reading, ...]:
     return tuple(
-        (place[m], bases[m, -k], -k) if bases and k < 0 else (place[m], angle, k)
+        (place[m], bases[m, ~k], ~k) if bases and k < 0 else (place[m], angle, k)
         for m, a, b in monomial
         for angle, k in ((0.0, a), (pi / 2, b))
         if k
@@ -64,7 +64,7 @@ def measurable_terms(observables: Sequence[Observable], modes: Ints, shared: boo
     def readings(factor: Factor) -> list[tuple[Reading, float]]:
         mode, a, b = factor
         if a < 0:
-            return [((place[mode], bases[mode, -a], -a), 1.0)]
+            return [((place[mode], bases[mode, ~a], ~a), 1.0)]
         return [((place[mode], angle, a + b), weight) for angle, weight in _on_grid(a, b, grids[mode])]
 
     return _terms(observables, modes, [_substitute(observable, readings) for observable in observables])

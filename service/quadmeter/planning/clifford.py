@@ -67,7 +67,7 @@ def stabiliser_target(source: Source, dims: Sequence[int]) -> clifford.Tableau |
 def pauli_target(source: Source, observable: Observable, dims: Sequence[int]) -> clifford.PauliSum:
     if not isinstance(source, str):
         return matrix_sum(dims, *source.dense(dims), "observables")
-    matrices = {a: operator_matrix(dims[0], -a) for a in {a for monomial in observable.terms for _, a, _ in monomial}}
+    matrices = {a: operator_matrix(dims[0], ~a) for a in {a for monomial in observable.terms for _, a, _ in monomial}}
     terms = {(): observable.constant, **observable.terms}
     products = [clifford.Product(c, {mode: matrices[a] for mode, a, _ in monomial}) for monomial, c in terms.items()]
     return clifford.pauli_sum(dims, products, "observables")
