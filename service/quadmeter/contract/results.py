@@ -13,6 +13,7 @@ from quadmeter.forecast import Forecast
 from quadmeter.operators.gell_mann import basis_name
 from quadmeter.report import Report
 from quadmeter_client import models
+from quadmeter_client.models._plan import PlanSetting
 
 _LISTED_SETTINGS = 1000
 
@@ -55,7 +56,7 @@ def wire_plan(setup: Setup, forecast: Forecast, identifier: str) -> models.Plan:
         id=identifier,
         shots=plan.shots,
         setting_count=usage.count,
-        settings=wire_settings(setup, usage.settings, usage.shots),
+        settings=list(map(PlanSetting.model_validate, wire_settings(setup, usage.settings, usage.shots))),
         predictions=[models.Prediction(name=o.name, std_error=e, variance_bound=b) for o, e, b in predictions],
         bound=_bound(setup, forecast.bound),
         strategy=experiment.goal.strategy,
