@@ -121,6 +121,8 @@ SOME = {"records": [{"angles": [0], "samples": [1.0, 2.0]}]}
         (models.Fidelity(target=states.vacuum(), plan="abc"), "plan", "service"),
         (models.Displacement(**LIGHT, quadratures=["x0^2"]), "quadratures", "sum of quadratures"),
         (models.Displacement(**LIGHT, quadratures=["x2"]), "quadratures", "mode 2"),
+        (models.Displacement(state=states.vacuum(400)), "quadratures", "limit"),
+        (models.Fidelity(**LIGHT, target=states.vacuum(3)), "target", "mode 2"),
         (models.Covariance(), "state", "device"),
         (models.Covariance(**LIGHT, **SOME), "state", "recorded"),
         (models.Covariance(**LIGHT, vacuum=[1.0]), "vacuum", "none"),

@@ -147,6 +147,11 @@ def test_bad_forms(http, xp, form, field):
     assert (answer.status_code, answer.json()["field"]) == (422, field)
 
 
+def test_parts_without_a_name(http):
+    parts = [("file", ("a", "1\n2\n")), ("", (None, "1")), ("", (None, "2"))]
+    assert "no name" in http.post("/v1/analyze", files=parts).json()["detail"]
+
+
 @pytest.mark.parametrize("body", [b"", b"nonsense", b'--b\r\nContent-Disposition: form-data; name="file"\r\n\r\n1\n2'])
 @pytest.mark.parametrize("kind", ["multipart/form-data", "multipart/form-data; boundary=b"])
 def test_broken_forms(http, body, kind):

@@ -66,6 +66,8 @@ def read_body(body: bytes, content_type: str, limits: Limits) -> tuple[Any, Data
             raise InputError(f"{message}. Give one for each file, in order: empty if it has phases.", "angles")
         files = [replace(file, angles=part.text()) for file, part in zip(files, angles, strict=True)]
     texts = [part.text() for part in parts.pop("observables", [])]
+    if "" in parts:
+        raise InputError("A part of the form has no name.")
     if repeated := next((name for name, given in parts.items() if len(given) > 1), None):
         raise InputError("The field is given more than once.", repeated)
     vacuum, dark = (parts.pop(name)[0].file(name) if name in parts else None for name in ("vacuum", "dark"))

@@ -12,16 +12,20 @@ import numpy as np
 from quadmeter.applications.moments import central_moments, find_mean, linear
 from quadmeter.applications.source import Findings, Source
 from quadmeter.arrays import Floats, Ints
-from quadmeter.errors import InputError
+from quadmeter.errors import InputError, LimitError
 from quadmeter.estimation.bias import expectations
 from quadmeter.limits import Limits
 from quadmeter.operators.observable import read_observables
 from quadmeter.states.protocol import State
 
 _TO_CENTRE = 0.1
+_MOST_QUADRATURES = 64
 
 
 def displacement(source: Source, probe: State, quadratures: Sequence[str], order: int, limits: Limits) -> Findings:
+    if len(quadratures) > _MOST_QUADRATURES:
+        message = f"the limit is {_MOST_QUADRATURES} quadratures at a time; got {len(quadratures):,}"
+        raise LimitError(message, "quadratures")
     modes, rows = _rows(quadratures, probe.modes, source.hbar, limits)
     probe = probe.reduced(modes)
 

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations_with_replacement
-from math import prod
+from math import hypot, prod
 
 import numpy as np
 
@@ -136,7 +136,7 @@ def _solution(states: Mapping[str, State], observables: Sequence[Observable], hb
 def _size(observable: Observable, hbar: float) -> float:
     """About its spread on the vacuum, so that the solution does not depend on units."""
     degrees = (sum(a + b for _, a, b in monomial if a >= 0) for monomial in observable.terms)
-    return sum(c**2 * (hbar / 2) ** k for c, k in zip(observable.terms.values(), degrees, strict=True)) ** 0.5
+    return hypot(*(c * (hbar / 2) ** (k / 2) for c, k in zip(observable.terms.values(), degrees, strict=True)))
 
 
 def _text(weights: Floats, constant: float, observables: Sequence[Observable]) -> str:

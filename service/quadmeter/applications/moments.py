@@ -41,7 +41,7 @@ def quadratic(form: Floats, factors: Sequence[str]) -> str:
 
 
 def normal_quantile(source: Source) -> float:
-    return float(ndtri((1 + source.confidence) / 2))
+    return float(-ndtri((1 - source.confidence) / 2))
 
 
 def find_mean(source: Source, share: float, modes: Ints, rows: Floats | None = None) -> Guess:

@@ -29,6 +29,11 @@ _DEFAULT_SHOTS = 10_000
 _MOST_COVARIANCE_MODES = 6
 _FEWEST_SHOTS = 300
 """For each entry of a covariance matrix, or for any other application that takes a first look."""
+_DECIDES_OBSERVABLES: dict[type[Application], str] = {
+    models.Fidelity: "target",
+    models.ErrorRates: "probe",
+    models.Displacement: "quadratures",
+}
 _OF_NEW_SHOTS = ("state", "backend", "shots", "strategy", "seed", "precision")
 
 
@@ -41,6 +46,17 @@ def apply(
     device_modes: int | None = None,
 ) -> models.ApplicationResult:
     """`data` comes from files. `estimate` serves the looks of a device, which has `device_modes`, or of a plan."""
+    try:
+        return _apply(request, limits, data, estimate, device_modes)
+    except InputError as error:
+        if error.field != "observables" or getattr(request, "observables", None):
+            raise
+        raise type(error)(str(error), _DECIDES_OBSERVABLES.get(type(request), "subsystem")) from None
+
+
+def _apply(
+    request: Application, limits: Limits, data: Data | None, estimate: Estimator | None, device_modes: int | None
+) -> models.ApplicationResult:
     data, notices = _recorded(request, data), list[Notice]()
     if getattr(request, "plan", None) is not None:
         _refuse(request, (*_OF_NEW_SHOTS, "noise"), "a plan was given this when it was made")

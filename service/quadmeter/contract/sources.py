@@ -56,7 +56,8 @@ class Measured:
         centred: Mapping[str, str] | None = None,
         guess: Guess | None = None,
     ) -> dict[str, Quantity]:
-        fields = request_fields(self._request) | {"observables": dict(plain), "seed": self._seed}
+        fields = request_fields(self._request)
+        fields.update(observables=dict(plain), seed=self._seed)
         if share < 1:
             self._spent += share
             fields["shots"] = round(self._spent * fields["shots"]) - self.account.shots
