@@ -4,6 +4,7 @@ import pytest
 from quadmeter.contract.analysis import Recorded
 from quadmeter.errors import InputError
 from quadmeter.records.trigonometry import cos_sin
+from quadmeter.files import ReadOptions, read_shots
 from tests.records.bench import PHOTONS, along, normals, run, sweep
 from tests.support.local import codes
 
@@ -68,3 +69,15 @@ def test_a_cutoff_reports_its_bias(cutoff):
     assert result.value < result.interval[1] > PHOTONS > result.interval[0]
     assert codes(result) == ["cutoff_bias"]
     assert 0.01 < result.cutoff.outside < 0.2
+
+
+def test_a_file_long_enough_for_threads_gives_the_least_squares_fit(tmp_path):
+    [record] = along(np.random.default_rng(0), sweep(200_001))
+    np.save(tmp_path / "long.npy", np.column_stack([record.phases, record.samples]))
+    read = read_shots(tmp_path / "long.npy", options=ReadOptions("phase,q0"))
+    result = run("x0^2", [Recorded(read.samples, phases=read.phases)])
+    cos, sin = np.cos(record.phases), np.sin(record.phases)
+    weights = np.linalg.pinv(loadings := np.column_stack([cos**2, cos * sin, sin**2]))
+    fitted = weights @ record.samples**2
+    assert result.value == pytest.approx(fitted[0])
+    assert result.std_error == pytest.approx(np.linalg.norm(weights[0] * (record.samples**2 - loadings @ fitted)), 0.02)

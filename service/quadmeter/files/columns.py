@@ -1,6 +1,7 @@
 """Which columns are quadratures and which are phases."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from quadmeter.files import signs
 from quadmeter.files.model import ReadOptions, Shots, Table, listed, quoted
 from quadmeter.files.names import meaning
 from quadmeter.files.phases import to_radians
+
+_WORTH_THREADS = 200_000
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,12 @@ def choose(table: Table, options: ReadOptions) -> Shots:
 def _take(values: Floats, columns: list[int]) -> Floats:
     if columns == list(range(values.shape[1])):
         return values
-    return values[:, columns[0]].copy()[:, None] if len(columns) == 1 else values.take(columns, axis=1)
+    if len(columns) > 1 or len(values) < _WORTH_THREADS:
+        return values.take(columns, axis=1)
+    taken = np.empty((len(values), 1))
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(np.copyto, np.array_split(taken[:, 0], 2), np.array_split(values[:, columns[0]], 2)))
+    return taken
 
 
 def _given(table: Table, filled: list[int], columns: str) -> _Roles:

@@ -155,9 +155,14 @@ def _powers(cos: Floats, sin: Floats, degree: int) -> Floats:
     table, binomial = np.empty((degree + 1, len(cos))), 1.0
     for b in range(degree + 1):
         row, root, first = table[b], np.sqrt(binomial), sin if b else cos
-        for shot in range(len(row)):
-            row[shot] = root * first[shot]
-        for factor in range(1, degree):
+        if degree < 2:
+            for shot in range(len(row)):
+                row[shot] = first[shot]
+        else:
+            second = sin if b > 1 else cos
+            for shot in range(len(row)):
+                row[shot] = root * first[shot] * second[shot]
+        for factor in range(2, degree):
             by = sin if factor < b else cos
             for shot in range(len(row)):
                 row[shot] *= by[shot]

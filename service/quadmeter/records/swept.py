@@ -31,7 +31,7 @@ from quadmeter.records.record import Record
 from quadmeter.states.protocol import Moments
 
 _MAX_GRAM = 4_000_000
-_CHUNK_VALUES = 2**16
+_CHUNK_VALUES = 2**17
 _UNSEEN = 1e-13  # of the largest eigenvalue of G
 _NEGLIGIBLE_LEVERAGE = 1e-3
 _TYPICAL_STRINGS = 4096
