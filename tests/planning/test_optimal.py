@@ -132,6 +132,13 @@ def test_a_precision_levels_the_errors_of_several_observables():
     assert planned.shots == pytest.approx(101 / 0.01**2, rel=0.001)
 
 
+def test_an_observable_that_the_prior_calls_certain_does_not_hold_up_a_precision():
+    request = {"dims": [2, 2], "precision": 0.001, "shots": 5 * 10**6}
+    result = estimate(["sqrt(2) (Z0 Z1 + X0 X1)", "Z0"], states.ket(np.array([1, 0, 0, 1]) / 2**0.5), **request)
+    assert codes(result) == []
+    assert result.shots < 1.3 / 0.001**2
+
+
 def test_without_a_precision_the_units_of_an_observable_do_not_matter():
     assert [setting.shots for setting in plan(["x0", "1e6 p0"], shots=1000).settings] == [500, 500]
 

@@ -45,6 +45,12 @@ def test_ogm_minimises_its_cost():
     assert cost(chosen.probabilities) == pytest.approx(best.fun, rel=2e-4)
 
 
+def test_ogm_measures_a_total_photon_number_in_two_settings():
+    planned = plan(" + ".join(f"n{mode}" for mode in range(50)), strategy="ogm", shots=1000)
+    assert planned.setting_count == 2
+    assert 1000 * planned.predictions[0].std_error ** 2 == pytest.approx(50 / 2)
+
+
 def test_importance_draws_in_proportion_to_the_coefficients():
     settings = plan("3 x0 - p0", strategy="importance", shots=10**8).settings
     assert [setting.angles for setting in settings] == [[0.0], [np.pi / 2]]

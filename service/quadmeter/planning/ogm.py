@@ -1,26 +1,42 @@
 """Overlapped grouping: settings drawn from the K that minimises Σ_j α_j² / χ_j, with χ_j = P(j is covered)."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from quadmeter.arrays import Floats
+from quadmeter.errors import LimitError
 from quadmeter.operators.strings import Terms
 from quadmeter.planning.grouping import coverage, overlapping_groups
 from quadmeter.planning.plan import Distribution
 
 _GAP = 1e-4
 _WORK = 2e8
+_WORTH_DEPARTING = 0.8  # of the cost of the paper's own groups
 
 
 def design(terms: Terms) -> Distribution:
     # Each observable counts the same, whatever its units.
     sizes = np.abs(terms.coefficients)
     sizes = np.maximum(sizes / np.sqrt(terms.total(sizes**2))[terms.owners], 1e-60)
-    settings = overlapping_groups(terms, sizes)
+    # Terms joining by size alone can crowd out the uncovered ones: Σ n_i would get a group for every p_i².
+    best = _grouped(terms, sizes, uncovered_first=True)
+    with suppress(LimitError):
+        plain = _grouped(terms, sizes, uncovered_first=False)
+        if plain[0] * _WORTH_DEPARTING <= best[0]:
+            best = plain
+    return best[1]
+
+
+def _grouped(terms: Terms, sizes: Floats, uncovered_first: bool) -> tuple[float, Distribution]:
+    """The cost, and the design."""
+    settings = overlapping_groups(terms, sizes, uncovered_first)
     cover = coverage(terms.strings, settings)
     probabilities = _distribution(cover, sizes**2)
-    weights = csr_array(cover * (terms.coefficients / (probabilities @ cover)))
-    return Distribution(terms, settings, probabilities, weights)
+    chances = probabilities @ cover
+    weights = csr_array(cover * (terms.coefficients / chances))
+    return float((sizes**2 / chances).sum()), Distribution(terms, settings, probabilities, weights)
 
 
 def _distribution(cover: csr_array, squares: Floats) -> Floats:

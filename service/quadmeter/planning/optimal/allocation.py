@@ -16,6 +16,7 @@ _WORK = 1e8
 _INSURANCE = 0.1
 _INSURED_SHOTS = 30
 _FEW = 1.5
+_QUDIT_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,9 @@ class Allocator:
 
     def plan(self, shots: int) -> Plan:
         least = fewest_per_setting(shots, len(self.shares))
+        if self.worst and self.split.terms.dims:
+            # An observable that the prior calls certain still needs shots to show it: its error falls as 1/n.
+            least = max(least, int(_QUDIT_SHARE * shots / len(self.shares)))
         split, shares = self._settings_for(shots, least)
         if split is not self.split or shares.min() * shots < least:
             shares = balance(split, shares, self.worst, affordable_steps(split, _WORK, 20), least / shots).shares
@@ -92,7 +96,7 @@ class Allocator:
         # Long strings fit in fewest places, so they go first.
         lengths = (split.terms.strings.modes >= 0).sum(axis=1)
         importance = np.where(left, lengths + self._importance, -1 / self._importance)
-        groups = overlapping_groups(split.terms, importance, uncovered_first=bool(split.terms.dims))
+        groups = overlapping_groups(split.terms, importance, uncovered_first=True)
         pool = split.at(np.vstack([split.settings, groups]))
         chosen = greedy_cover(pool.cover, left.astype(np.float64), len(groups) + 1)
         return pool.settings[chosen] if len(chosen) <= len(groups) else groups
