@@ -3,8 +3,8 @@ import pytest
 
 from quadmeter.contract.analysis import Recorded
 from quadmeter.errors import InputError
-from quadmeter.records.trigonometry import cos_sin
 from quadmeter.files import ReadOptions, read_shots
+from quadmeter.records.trigonometry import cos_sin
 from tests.records.bench import PHOTONS, along, normals, run, sweep
 from tests.support.local import codes
 

@@ -123,7 +123,15 @@ class SweptPhases:
 
     def _read(self, piece: Record, detector: Detector) -> Floats:
         """Q, (patterns, shots)."""
-        return shot_values(self._products, detector, _runs(piece, detector), np.require(piece.outcomes, None, "W"))
+        if detector.noisy or detector.cutoff is not None:
+            return shot_values(self._products, detector, _runs(piece, detector), np.require(piece.outcomes, None, "W"))
+        products = np.empty((len(self._patterns), len(piece)))
+        for part, into in zip(self._patterns, products, strict=True):
+            first, *others = (piece.columns[place] for place in np.repeat(part.places, part.degrees))
+            np.multiply(first, others.pop() if others else 1.0, out=into)
+            for factor in others:
+                into *= factor
+        return products
 
     def _grams(self, records: Sequence[Record], half: int | None = None) -> list[Floats]:
         grams = [np.zeros((p.size, p.size)) for p in self._patterns]
