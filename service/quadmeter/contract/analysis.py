@@ -87,7 +87,7 @@ def warm_up() -> None:
     short_decimals(b"1.5\n", 1, 1, ",", ".")
     rng = np.random.default_rng(0)
     for modes, text in ((1, "n0"), (2, "n0 + x0 x1")):
-        first, second, vacuum = rng.normal(size=(3, 200, modes))
+        first, second, vacuum = rng.normal(size=(3, 20_000, modes))
         fixed = [Recorded(first, np.zeros(modes)), Recorded(second, np.full(modes, np.pi / 2))]
         for records in (fixed, [Recorded(first, phases=rng.uniform(0, np.pi, first.shape))]):
             for reference in (None, vacuum):

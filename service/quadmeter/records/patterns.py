@@ -44,6 +44,11 @@ class Pattern:
         return prod(k + 1 for k in self.degrees.tolist())
 
     @cached_property
+    def squared_place(self) -> int | None:
+        """Its place, if it is of second degree on one mode."""
+        return int(self.places[0]) if self.degrees.tolist() == [2] else None
+
+    @cached_property
     def target(self) -> Floats:
         """α."""
         target = np.zeros(self.degrees + 1)

@@ -23,6 +23,7 @@ from quadmeter.estimation.values import beyond_cutoff, shot_values
 from quadmeter.operators.strings import Terms
 from quadmeter.planning.plan import Plan, Runs
 from quadmeter.planning.strategies import Goal
+from quadmeter.records import squares
 from quadmeter.records.angles import steps
 from quadmeter.records.correlation import Memory, Residuals
 from quadmeter.records.passes import in_threads, streamed
@@ -137,6 +138,9 @@ class SweptPhases:
         grams = [np.zeros((p.size, p.size)) for p in self._patterns]
         for _, cos, sin in self._pieces(records, half):
             for part, gram in zip(self._patterns, grams, strict=True):
+                if (place := part.squared_place) is not None:
+                    gram += squares.gram(cos[place], sin[place])
+                    continue
                 loadings = part.loadings(cos, sin)
                 gram += loadings @ loadings.T if part.size > 8 else [loadings @ row for row in loadings]
         return grams
@@ -146,7 +150,10 @@ class SweptPhases:
         sums = [np.zeros(p.size) for p in self._patterns]
         for piece, cos, sin in self._pieces(records, half):
             for part, total, products in zip(self._patterns, sums, self._read(piece, detector), strict=True):
-                total += part.loadings(cos, sin) @ products
+                if (place := part.squared_place) is not None:
+                    total += squares.sums(cos[place], sin[place], products)
+                else:
+                    total += part.loadings(cos, sin) @ products
         return sums
 
     def _residuals(self, detector: Detector, fitted: Sequence[Floats], chunk: tuple[Record, Floats, Floats]) -> Floats:
@@ -155,6 +162,10 @@ class SweptPhases:
         residuals = np.zeros((len(self._goal.observables), len(piece)))
         for index, products in enumerate(self._read(piece, detector)):
             part, inverse = self._patterns[index], self._inverses[index]
+            if (place := part.squared_place) is not None and inverse.trace() <= _NEGLIGIBLE_LEVERAGE:
+                into, dual = residuals[part.owner], self._duals[index]
+                squares.add_residuals(cos[place], sin[place], products, fitted[index], dual, into)
+                continue
             loadings = part.loadings(cos, sin)
             misses = products - fitted[index] @ loadings
             if inverse.trace() > _NEGLIGIBLE_LEVERAGE:
