@@ -11,7 +11,6 @@ atom    = number | constant | operator | function "(" sum ")" | "(" sum ")" | "[
 import cmath
 import re
 from collections.abc import Callable
-from functools import lru_cache
 
 from quadmeter.errors import InputError, LimitError
 from quadmeter.operators.gell_mann import PAULIS, identify
@@ -49,6 +48,7 @@ class _Parser:
         self.kind, self.word, self.offset = next(self.tokens)
         self.blame = 0  # the offset that an error points at: by default the last token taken
         self.depth = 0
+        self.known: dict[str, Polynomial] = {}  # a long text has few distinct operators
 
     def take(self) -> str:
         word, self.blame = self.word, self.offset
@@ -134,7 +134,10 @@ class _Parser:
 
     def atom(self) -> Polynomial:
         if self.kind == "operator":
-            return self.operator(*_split(self.take()))
+            word = self.take()
+            if word not in self.known or word.startswith("G"):  # a Gell-Mann matrix goes on with its levels
+                self.known[word] = self.operator(*_split(word))
+            return self.known[word]
         if self.kind == "number":
             word = self.take()
             return _finite(float(word), vanishes=not word.lower().split("e")[0].strip("0."))
@@ -218,7 +221,6 @@ class _Parser:
         return number
 
 
-@lru_cache(maxsize=8192)
 def _split(word: str) -> tuple[str, str]:
     """`x_{12}` to ("x", "12")."""
     bare = word.rstrip("}")
