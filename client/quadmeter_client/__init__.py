@@ -4,7 +4,7 @@
 
     with Client("http://127.0.0.1:8000") as client:
         result = client.estimate((x(0) - x(1)) ** 2, states.tmsv(1.0), precision=0.001)
-    print(result.value, result.std_error)
+    print(result)  # such as 0.2707(10)
 
 The names in `__all__`, `states.__all__` and `models.__all__` are public. Everything else may change.
 """
@@ -28,6 +28,7 @@ from quadmeter_client._errors import (
 from quadmeter_client._jobs import AsyncJobHandle, JobHandle
 from quadmeter_client._observable import Observable, a, ad, n, p, x
 from quadmeter_client._qudits import GA, GD, GS, X, Y, Z, read_force_constants
+from quadmeter_client._sweep import Sweep, SweepError
 from quadmeter_client.models import Cutoff, Estimate, Noise, Plan, Result
 
 __all__ = [
@@ -54,6 +55,8 @@ __all__ = [
     "QuadmeterError",
     "Result",
     "ServiceError",
+    "Sweep",
+    "SweepError",
     "UnreachableError",
     "X",
     "Y",

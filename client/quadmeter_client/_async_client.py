@@ -3,6 +3,8 @@
 from collections.abc import AsyncIterator
 from typing import Self, Unpack
 
+from numpy.typing import ArrayLike
+
 from quadmeter_client import _calls as calls
 from quadmeter_client._applications import AsyncApplications
 from quadmeter_client._connection import Connection
@@ -10,6 +12,8 @@ from quadmeter_client._errors import MeasurementError
 from quadmeter_client._jobs import AsyncJobHandle
 from quadmeter_client._measuring import Acquire, Measurement, check_arguments
 from quadmeter_client._request import Observables, Options, StateLike
+from quadmeter_client._sweep import Sweep
+from quadmeter_client._sweeping import Family, Sweeping
 from quadmeter_client._transport import AsyncTransport
 from quadmeter_client.models import Backend, Health, Job, Plan, Result
 from quadmeter_client.models._job import JobStatus
@@ -32,6 +36,22 @@ class AsyncClient(AsyncApplications):
         self, observables: Observables, state: StateLike | None = None, **options: Unpack[Options]
     ) -> Result:
         return await self._transport.send(calls.estimate(observables, state, options))
+
+    async def sweep(
+        self,
+        observables: Observables,
+        state: Family,
+        values: ArrayLike,
+        *,
+        parameter: str | None = None,
+        resume: Sweep | None = None,
+        **options: Unpack[Options],
+    ) -> Sweep:
+        run = Sweeping(observables, state, values, parameter, resume, options)
+        with run.keeping_points():
+            for call in run.calls():
+                run.results.append(await self._transport.send(call))
+        return run.answer()
 
     async def submit(
         self,

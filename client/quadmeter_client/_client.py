@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Self, Unpack
 
+from numpy.typing import ArrayLike
+
 from quadmeter_client import _calls as calls
 from quadmeter_client._applications import Applications
 from quadmeter_client._connection import Connection
@@ -10,6 +12,8 @@ from quadmeter_client._errors import MeasurementError
 from quadmeter_client._jobs import JobHandle
 from quadmeter_client._measuring import Acquire, Measurement, check_arguments
 from quadmeter_client._request import Observables, Options, StateLike
+from quadmeter_client._sweep import Sweep
+from quadmeter_client._sweeping import Family, Sweeping
 from quadmeter_client._transport import Transport
 from quadmeter_client.models import Backend, Health, Job, Plan, Result
 from quadmeter_client.models._job import JobStatus
@@ -42,6 +46,28 @@ class Client(Applications):
         `noise`, `cutoff`, `hbar` and `seed`.
         """
         return self._transport.send(calls.estimate(observables, state, options))
+
+    def sweep(
+        self,
+        observables: Observables,
+        state: Family,
+        values: ArrayLike,
+        *,
+        parameter: str | None = None,
+        resume: Sweep | None = None,
+        **options: Unpack[Options],
+    ) -> Sweep:
+        """Estimate at each of `values`, one after the other, with the options of `estimate`.
+
+        `state` is a function from a value to a state, or a Strawberry Fields `Program` with a free parameter, which
+        `parameter` names if there are several. Each point has its own seed, derived from `seed`. A failure midway
+        raises a `SweepError`, whose `sweep` has the finished points: repeat the call with that as `resume`.
+        """
+        run = Sweeping(observables, state, values, parameter, resume, options)
+        with run.keeping_points():
+            for call in run.calls():
+                run.results.append(self._transport.send(call))
+        return run.answer()
 
     def submit(
         self,

@@ -10,9 +10,9 @@ from quadmeter_client._observable import Observable
 from quadmeter_client._program import Program, program_hbar, to_circuit
 from quadmeter_client._validation import validating
 from quadmeter_client.models import Cutoff, MatrixObservable, Noise, Request, State
-from quadmeter_client.models._request import Angles, Strategy
+from quadmeter_client.models._request import Angles, ProjectorObservable, Strategy
 
-_One: TypeAlias = str | Observable | MatrixObservable | NDArray[Any]
+_One: TypeAlias = str | Observable | MatrixObservable | ProjectorObservable | NDArray[Any]
 Observables: TypeAlias = _One | Iterable[_One] | Mapping[str, _One]
 StateLike: TypeAlias = State | Program | Mapping[str, Any]
 
@@ -53,7 +53,7 @@ def _texts(observables: Observables) -> object:
         return {name: _text(observable) for name, observable in observables.items()}
     if isinstance(observables, Set):
         raise InvalidRequestError("A set has no order to name estimates by; use a list.", "observables")
-    if isinstance(observables, Iterable) and not isinstance(observables, str):
+    if isinstance(observables, Iterable) and not isinstance(observables, str | MatrixObservable | ProjectorObservable):
         return [_text(observable) for observable in observables]
     return _text(observables)
 

@@ -9,6 +9,7 @@ from quadmeter.arrays import Bools, Floats, Ints
 from quadmeter.errors import Notice
 from quadmeter.estimation.bias import Bias, biases, expectations
 from quadmeter.estimation.bounds import proven_bound, quadrature_bounds
+from quadmeter.estimation.convergence import Convergence, convergence
 from quadmeter.estimation.evidence import Evidence
 from quadmeter.estimation.intervals import interval
 from quadmeter.estimation.published import published_bounds
@@ -22,6 +23,7 @@ from quadmeter.states.snapshots import Snapshots
 
 _NAMED = 5
 _FEW_SHOTS = 30
+_TRACING = 2**32 - 2  # a random stream that no round has
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,7 @@ class Report:
     """The largest B that the bounds assume."""
     outside: float
     notices: tuple[Notice, ...]
+    convergence: Convergence | None = None
 
 
 def report(experiment: Experiment, rounds: Sequence[Round]) -> Report:
@@ -81,6 +84,7 @@ def report(experiment: Experiment, rounds: Sequence[Round]) -> Report:
         bound=bound,
         outside=evidence.outside,
         notices=tuple(_notices(experiment, evidence, shifts, rounding)),
+        convergence=convergence(evidence, experiment.rng(_TRACING)),
     )
 
 
@@ -139,6 +143,7 @@ def _of_snapshots(experiment: Experiment, evidence: Evidence, plan: CliffordPlan
             *clifford_notices(plan, goal.targets, names, evidence.shots),
             *_notices(experiment, evidence, [], zero),
         ),
+        convergence=convergence(evidence, experiment.rng(_TRACING)),
     )
 
 

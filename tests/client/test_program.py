@@ -144,3 +144,18 @@ class Sgate(ops.Sgate):
 def test_what_cannot_be_sent_faithfully_is_refused(client, operation, cause):
     with pytest.raises(InvalidRequestError, match=cause):
         client.estimate(x(0), program_of(operation))
+
+
+def test_a_sweep_binds_a_free_parameter_and_leaves_the_program_as_it_was(client):
+    program = sf.Program(1)
+    with program.context as q:
+        ops.Sgate(program.params("swept_r") / 2) | q[0]
+        ops.Xgate(program.params("swept_shift")) | q[0]
+    with pytest.raises(InvalidRequestError, match="Name the parameter"):
+        client.sweep(x(0) ** 2, program, [0, 1])
+    program.bind_params({"swept_shift": 3.0})
+    sweep = client.sweep(x(0) ** 2, program, [0, 1, 2])
+    assert sweep.parameter == "swept_r"
+    assert sweep.exact == pytest.approx(9 + np.exp([0, -1, -2]))
+    assert client.sweep(x(0), program, [4], parameter="swept_r").exact == pytest.approx([3])
+    assert program.free_params["swept_r"].val is None

@@ -1,7 +1,12 @@
 """What a plan returns."""
 
+from typing import Any
+
 from pydantic import ConfigDict, Field
 
+from quadmeter_client import _display as display
+from quadmeter_client import _plots as plots
+from quadmeter_client._extras import pandas
 from quadmeter_client.models._base import ResponseModel
 from quadmeter_client.models._result import ResultWarning, Setting
 
@@ -48,6 +53,19 @@ class Plan(ResponseModel):
     hbar: float
     seed: int
     warnings: list[ResultWarning] = Field(default_factory=list)
+
+    def to_dataframe(self) -> Any:
+        """A row for each setting, by its index: its counts, and each mode's angle or basis. Needs pandas."""
+        rows = [[s.round, s.shots, s.received, *display.choices(s)] for s in self.settings]
+        modes = [f"mode_{mode}" for s in self.settings[:1] for mode in range(len(s.angles))]
+        return pandas().DataFrame(rows, columns=["round", "shots", "received", *modes]).rename_axis("setting")
+
+    def plot_settings(self) -> Any:
+        """The most used settings and their shots, as a matplotlib `Figure`."""
+        return plots.settings(self.settings, self.setting_count, self.shots, self.modes)
+
+    def _repr_html_(self) -> str:
+        return display.plan_html(self)
 
 
 class Receipt(ResponseModel):

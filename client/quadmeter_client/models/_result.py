@@ -1,7 +1,13 @@
 """What an estimate returns."""
 
+from typing import Any
+
 from pydantic import Field
 
+from quadmeter_client import _display as display
+from quadmeter_client import _plots as plots
+from quadmeter_client._extras import pandas
+from quadmeter_client._rounding import concise, formatted
 from quadmeter_client.models._base import ResponseModel
 
 
@@ -23,6 +29,28 @@ class Estimate(ResponseModel):
     """The estimated mean of `value` minus the true expectation."""
     exact: float | None = None
     """The noiseless expectation; null unless simulated."""
+
+    def __str__(self) -> str:
+        return concise(self.value, self.std_error)
+
+    def __format__(self, spec: str) -> str:
+        return formatted(self.value, self.std_error, spec)
+
+    def _repr_html_(self) -> str:
+        return display.estimates_html([self])
+
+
+class Trace(ResponseModel):
+    """One estimate from more and more of its shots, for a plot. The last entry of each list is the estimate's own.
+
+    Earlier errors and intervals are the final ones, widened for the fewer shots.
+    """
+
+    name: str
+    shots: list[int]
+    values: list[float]
+    std_errors: list[float]
+    intervals: list[tuple[float, float]]
 
 
 class Setting(ResponseModel):
@@ -65,6 +93,8 @@ class Result(ResponseModel):
     hbar: float
     seed: int
     warnings: list[ResultWarning] = Field(default_factory=list)
+    traces: list[Trace] = Field(default_factory=list, repr=False)
+    """For the first 16 estimates. Empty where no earlier estimate can be had."""
 
     def __getitem__(self, key: str | int) -> Estimate:
         """The estimate of this name, or at this position."""
@@ -92,6 +122,28 @@ class Result(ResponseModel):
     def interval(self) -> tuple[float, float]:
         """The confidence interval of the only observable."""
         return self._only().interval
+
+    def to_dataframe(self) -> Any:
+        """A row for each estimate, indexed by its name. `low` and `high` are the interval. Needs pandas."""
+        rows = list(map(display.estimate_row, self.estimates))
+        return pandas().DataFrame(rows, columns=display.ESTIMATE_COLUMNS).set_index("name")
+
+    def plot_convergence(self, name: str | int | None = None, *, ax: Any = None) -> Any:
+        """The estimates, or the one named, and their intervals against the shots, as a matplotlib `Figure`."""
+        return plots.convergence(self, name, ax)
+
+    def plot_settings(self) -> Any:
+        """The most used settings and their shots, as a matplotlib `Figure`."""
+        return plots.settings(self.settings, self.setting_count, self.shots)
+
+    def __str__(self) -> str:
+        return display.result_text(self)
+
+    def __format__(self, spec: str) -> str:
+        return format(self._only(), spec) if spec else str(self)
+
+    def _repr_html_(self) -> str:
+        return display.result_html(self)
 
     def _only(self) -> Estimate:
         if len(self.estimates) != 1:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
+from scipy.special import ndtri
 
 from quadmeter.arrays import Floats, Ints
 from quadmeter.contract.requests import Setup
@@ -14,6 +15,7 @@ from quadmeter.operators.gell_mann import basis_name
 from quadmeter.report import Report
 from quadmeter_client import models
 from quadmeter_client.models._plan import PlanSetting
+from quadmeter_client.models._result import Trace
 
 _LISTED_SETTINGS = 1000
 
@@ -45,6 +47,7 @@ def wire_result(setup: Setup, report: Report) -> models.Result:
         hbar=experiment.detector.hbar,
         seed=experiment.seed,
         warnings=_warnings(setup, report.notices),
+        traces=_traces(report, estimates, experiment.confidence),
     )
 
 
@@ -75,6 +78,28 @@ def wire_settings(setup: Setup, settings: Floats, shots: Ints) -> list[models.Se
     name = cache(lambda d, code: basis_name(d, int(code)) if d else None)
     rows = zip((angles * np.equal(dims, 0)).tolist(), angles.tolist(), shots.tolist(), strict=True)
     return [models.Setting(angles=row, bases=list(map(name, dims, codes)), shots=n) for row, codes, n in rows]
+
+
+def _traces(report: Report, estimates: list[models.Estimate], confidence: float) -> list[Trace]:
+    """Built around the estimates as they finally stand, and ending on them."""
+    if (earlier := report.convergence) is None:
+        return []
+    traced = slice(earlier.offsets.shape[1])
+    errors = report.std_errors[traced] * earlier.widths
+    reach = -ndtri((1 - confidence) / 2) * (errors - report.std_errors[traced])
+    ends = report.values[traced], report.low[traced] - reach, report.high[traced] + reach
+    values, lows, highs = ((end + earlier.offsets).T.tolist() for end in ends)
+    return [
+        Trace(
+            name=final.name,
+            shots=[*earlier.shots.tolist(), report.shots],
+            values=[*values[i], final.value],
+            std_errors=[*errors[:, i].tolist(), final.std_error],
+            intervals=[*zip(lows[i], highs[i], strict=True), final.interval],
+        )
+        for i, final in enumerate(estimates[traced])
+        if np.isfinite([lows[i], highs[i]]).all()
+    ]
 
 
 def _bound(setup: Setup, otherwise: float) -> float | list[float]:

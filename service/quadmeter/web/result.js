@@ -23,7 +23,7 @@ export function resultView(confidence = 0.95, middle = null) {
   function update(result) {
     element.hidden = false;
     updaters ??= result.estimates.slice(0, MOST_CARDS).map(({ name }) => card(cards, name, level));
-    updaters.forEach((updateCard, i) => updateCard(result.estimates[i], result.shots));
+    updaters.forEach((updateCard, i) => updateCard(result.estimates[i], result));
     fill(
       warnings,
       result.warnings.map(({ code, message }) => html("li", {}, html("b", {}, code), " ", prose(message))),
@@ -56,12 +56,17 @@ export function finishedResult(title, result, confidence, snippets, middle) {
 const interval = ({ interval, std_error }) => `[${interval.map((end) => toError(end, std_error)).join(", ")}]`;
 const exact = ({ exact, std_error }) => (exact === null ? "–" : toError(exact, std_error));
 
+/** What the estimate was before this view first saw it. */
+const earlierPoints = (trace) =>
+  trace?.shots.slice(0, -1).map((shots, i) => ({ shots, value: trace.values[i], interval: trace.intervals[i] })) ?? [];
+
 function card(parent, name, level) {
   const points = [];
   const [value, legend] = [html("p", { class: "value" }), html("p", { class: "hint legend" })];
   const chart = convergencePlot(name, points);
   parent.append(html("section", { class: "card" }, html("h3", {}, name), value, legend, chart));
-  return (estimate, shots) => {
+  return (estimate, { shots, traces }) => {
+    if (!points.length) points.push(...earlierPoints(traces?.find((trace) => trace.name === name)));
     if (points.at(-1)?.shots >= shots) points.pop();
     points.push({ ...estimate, shots });
     chart.hidden = points.length < 2;

@@ -1,0 +1,39 @@
+"""What the examples share: a service to talk to."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from quadmeter_client import Client
+
+
+@contextmanager
+def connect(*, bench: bool = False) -> Iterator[Client]:
+    """A client of the service at QUADMETER_URL, or else of a temporary one, with an emulated bench if asked."""
+    with ExitStack() as stack:
+        if not (url := os.environ.get("QUADMETER_URL")):
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
+            devices = ["--devices", os.path.join(folder, "emulator.toml")] if bench else []
+            if bench:
+                stack.enter_context(_running("emulate", *devices))
+            url = stack.enter_context(_running("serve", "--host", "127.0.0.1", "--data-dir", folder, *devices))
+        yield stack.enter_context(Client(url))
+
+
+@contextmanager
+def _running(*arguments: str) -> Iterator[str]:
+    """Run a `quadmeter` command on a free loopback port, apart from any service of yours, and give its address."""
+    command = [sys.executable, "-m", "quadmeter", *arguments, "--port", "0"]
+    variables = {name: value for name, value in os.environ.items() if not name.startswith("QUADMETER_")}
+    variables["QUADMETER_LOG_LEVEL"] = "warning"
+    log = subprocess.DEVNULL if arguments[0] == "emulate" else None  # its advice is for starting a service by hand
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True, env=variables) as process:
+        try:
+            if not (announcement := next(process.stdout or iter([]), "")):
+                sys.exit(f"`quadmeter {arguments[0]}` did not start. Install quadmeter, or set QUADMETER_URL.")
+            yield announcement.split()[-1]
+        finally:
+            process.terminate()
