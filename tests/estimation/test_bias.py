@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.stats import chi2, norm
 
+from quadmeter.estimation.bias import biases
+from quadmeter.estimation.evidence import Evidence
+from quadmeter.measure import measure_rounds
 from quadmeter_client import states
-from tests.support.local import codes, estimate
+from tests.support.local import codes, estimate, prepared
 
 SQUEEZED = states.gaussian(np.diag([0.1, 10]))
 
@@ -69,3 +72,35 @@ def test_terms_that_cancel_beyond_floating_point_are_reported():
     result = estimate("(x0 - x1)^4", states.gaussian(np.eye(4), mean=[1e5, 1e5, 0, 0]))
     assert "rounding" in codes(result)
     assert holds(result, 12)
+
+
+@pytest.mark.parametrize("strategy", ["optimal", "ogm", "shadow", "importance"])
+def test_a_cutoff_that_no_shot_passed_still_has_its_bias(strategy):
+    """E[z^k; |z| > B] is E z^k times the chance that χ² with k + 1 degrees of freedom passes B²."""
+    request = {"cutoff": {"sigmas": 3.5}, "shots": 1000, "strategy": strategy, "hbar": 0.6}
+    results = [estimate("p1^8", states.vacuum(2), seed=seed, **request) for seed in range(8)]
+    assert any(result.cutoff.outside == 0 for result in results)
+    for result in results:
+        assert result[0].bias == pytest.approx(-105 * 0.3**4 * chi2.sf(3.5**2, 9), rel=0.1)
+
+
+@pytest.mark.parametrize("policy", ["discard", "clip"])
+def test_the_bias_of_a_rare_cutoff_follows_correlations_and_noise(policy):
+    cov = np.kron(np.diag([1, 5]), [[3.0, 2.5], [2.5, 3.0]])
+    noise, cutoff = {"efficiency": [0.8, 1], "sigma": [0, 0.5]}, {"bound": [6.5, 6.0], "policy": policy}
+    result = estimate("x0^2 x1", states.gaussian(cov, mean=[1, 0.5, 0, 0]), noise=noise, cutoff=cutoff, shots=300)
+    y = np.stack(np.meshgrid(*[np.arange(-13.995, 14, 0.01)] * 2), axis=-1)
+    seen = np.array([[2.6, 2.5 * 0.8**0.5], [2.5 * 0.8**0.5, 3.25]])
+    offsets = y - [0.8**0.5, 0.5]
+    density = np.exp(-(offsets @ np.linalg.inv(seen) * offsets).sum(axis=-1) / 2)
+    clipped = np.clip(y, [-6.5, -6], [6.5, 6])
+    cut, whole = ((v[..., 0] ** 2 - 0.2) / 0.8 * v[..., 1] for v in (clipped, y))
+    cut *= (clipped == y).all(axis=-1) | (policy == "clip")
+    assert result[0].bias == pytest.approx((density * (cut - whole)).sum() / density.sum(), rel=0.05)
+
+
+def test_without_a_simulated_state_the_unseen_bias_comes_from_a_fit():
+    setups = [prepared("x0^4", cutoff={"bound": 4}, shots=5000, seed=seed) for seed in range(20)]
+    evidence = [Evidence(s.experiment.goal, measure_rounds(s.experiment, s.sampler)) for s in setups]
+    shifts = [next(biases(each, None)).shift[0] for each in evidence if not each.outside]
+    assert np.mean(shifts) == pytest.approx(-3 * chi2.sf(16, 5), rel=0.2)

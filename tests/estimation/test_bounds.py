@@ -80,3 +80,12 @@ def test_the_published_bound_and_whether_it_applies(text, fields, per_shot, appl
     (found,) = estimate(text, states.vacuum(2), **{"strategy": "shadow", "cutoff": {"bound": 4}} | fields).estimates
     assert 10_000 * found.published_bound == pytest.approx(per_shot)
     assert found.published_bound_applies == applies
+
+
+def test_the_published_bound_does_not_apply_where_powers_of_one_quadrature_pass_it():
+    cutoff = {"bound": 1, "policy": "clip"}
+    (found,) = estimate(
+        "x0 + x0^3 + x0^5 + x0^7 + p0", states.thermal(1000), strategy="shadow", cutoff=cutoff
+    ).estimates
+    assert found.std_error**2 > 2 * found.published_bound
+    assert not found.published_bound_applies

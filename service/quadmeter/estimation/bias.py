@@ -7,10 +7,14 @@ import numpy as np
 
 from quadmeter.arrays import Floats, Ints
 from quadmeter.estimation.evidence import Evidence
+from quadmeter.estimation.tails import cutoff_shift
 from quadmeter.operators.observable import Observable
 from quadmeter.operators.rotation import dephased, weyl_terms
 from quadmeter.operators.strings import Terms
+from quadmeter.states.gaussian import GaussianState
 from quadmeter.states.protocol import State, string_variances
+
+_ENOUGH_OUTSIDE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +26,13 @@ class Bias:
     remedy: str
     shift: Floats
     doubt: Floats | None = None
-    """None if the shots measured the shift. Otherwise a model of the state gave it, to within this much."""
+    """None if the shots can be read without the cause. Otherwise a model gave the shift, to within this much."""
 
 
 def biases(evidence: Evidence, simulated: State | None) -> Iterator[Bias]:
     detector, values = evidence.rounds[0].detector, evidence.sample.value
     if detector.cutoff is not None:
-        yield Bias("cutoff_bias", "the cutoff", "Raise the cutoff, or leave it out.", values[0] - values[1])
+        yield Bias("cutoff_bias", "the cutoff", "Raise the cutoff, or leave it out.", _cut(evidence, simulated))
     if detector.noisy and not detector.correct:
         yield Bias("noise_bias", "uncorrected noise", "Set noise.correct to true.", values[-2] - values[-1])
     if detector.jitter:
@@ -57,6 +61,23 @@ def expectations(observables: Sequence[Observable], modes: Ints, state: State) -
 def _variable_part(observables: Sequence[Observable], modes: Ints, state: State) -> Floats:
     terms = weyl_terms(observables, modes)
     return terms.total(terms.coefficients * state.moments(terms.strings).means)
+
+
+def _cut(evidence: Evidence, simulated: State | None) -> Floats:
+    """A cutoff biases a value even in a run where no shot falls beyond it, and then only a model can say how much."""
+    rounds, seen = evidence.rounds, evidence.sample.value[0] - evidence.sample.value[1]
+    if evidence.goal.dims or sum(measured.tally.outside for measured in rounds) >= _ENOUGH_OUTSIDE:
+        return seen
+
+    def modelled(state: GaussianState) -> Floats:
+        return evidence.weights @ np.array([cutoff_shift(measured, state) for measured in rounds])
+
+    if isinstance(simulated, GaussianState) and not rounds[0].detector.jitter:
+        shift = modelled(simulated)
+        return np.where(shift == 0, seen, shift)
+    if seen.all() or evidence.fit.overstates_tails or not isinstance(fitted := evidence.fit.state, GaussianState):
+        return seen
+    return np.where(seen == 0, modelled(fitted), seen)
 
 
 def _omitted(evidence: Evidence, simulated: State | None) -> Bias:

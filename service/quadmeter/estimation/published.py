@@ -36,8 +36,8 @@ def published_bounds(
     noise = float(detector.blur.variance.max(initial=0.0))
     usual = [d * d - 1 if d else 2 for d in terms.dims or [0] * terms.mode_count]
     uniform = isinstance(plan, ShadowPlan) and np.array_equal(plan.choice_counts, usual)
-    mixed = uniform and 0 in terms.dims
-    one_shot = plan.variance_bound(string_sizes(plan, detector, bound)) * plan.shots if mixed else None
+    with_light = uniform and (0 in terms.dims or not terms.dims)
+    one_shot = plan.variance_bound(string_sizes(plan, detector, bound)) * plan.shots if with_light else None
     rescaled = detector.correct and bool((detector.efficiency < 1).any())
 
     results = []
@@ -57,8 +57,10 @@ def published_bounds(
             results.append((float(norms[index] + extra), bool(as_in_proof[index])))
         else:
             linear = not noise or (observable.highest_power == 1 and not rescaled)
-            applies = uniform and modes == locality and bound >= 1 and linear
-            results.append((3.0**locality * bound ** (2 * observable.degree) * squares + extra, applies))
+            value = 3.0**locality * bound ** (2 * observable.degree) * squares + extra
+            # The proof has one term in each setting. Several powers of one quadrature add up, and can pass it.
+            implied = uniform and (not modes or (one_shot is not None and one_shot[index] <= value))
+            results.append((value, bool(implied and modes == locality and bound >= 1 and linear)))
     return results
 
 
