@@ -30,7 +30,7 @@ export function showJob(root, id, signal, onStatus = () => {}) {
       if (job.status !== status) onStatus(job);
       status = job.status;
       if (!job.result) return;
-      view.update(job.result);
+      view.update(job.result, hasEnded(job));
       const now = hasEnded(job) ? "ended" : Math.floor(Math.log10(Math.min(job.result.shots, 1e5)));
       if (now !== stage) histograms.load();
       stage = now;

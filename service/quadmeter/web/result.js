@@ -20,10 +20,10 @@ export function resultView(confidence = 0.95, middle = null) {
   const element = html("div", { class: "stack", hidden: true }, warnings, cards, middle, tables);
   let updaters = null;
 
-  function update(result) {
+  function update(result, ended = true) {
     element.hidden = false;
     updaters ??= result.estimates.slice(0, MOST_CARDS).map(({ name }) => card(cards, name, level));
-    updaters.forEach((updateCard, i) => updateCard(result.estimates[i], result));
+    updaters.forEach((updateCard, i) => updateCard(result.estimates[i], result, ended));
     fill(
       warnings,
       result.warnings.map(({ code, message }) => html("li", {}, html("b", {}, code), " ", prose(message))),
@@ -56,7 +56,7 @@ export function finishedResult(title, result, confidence, snippets, middle) {
 const interval = ({ interval, std_error }) => `[${interval.map((end) => toError(end, std_error)).join(", ")}]`;
 const exact = ({ exact, std_error }) => (exact === null ? "–" : toError(exact, std_error));
 
-/** What the estimate was before this view first saw it. */
+/** What the estimate was on its way, for a view that saw little or nothing of that. */
 const earlierPoints = (trace) =>
   trace?.shots.slice(0, -1).map((shots, i) => ({ shots, value: trace.values[i], interval: trace.intervals[i] })) ?? [];
 
@@ -65,8 +65,9 @@ function card(parent, name, level) {
   const [value, legend] = [html("p", { class: "value" }), html("p", { class: "hint legend" })];
   const chart = convergencePlot(name, points);
   parent.append(html("section", { class: "card" }, html("h3", {}, name), value, legend, chart));
-  return (estimate, { shots, traces }) => {
-    if (!points.length) points.push(...earlierPoints(traces?.find((trace) => trace.name === name)));
+  return (estimate, { shots, traces }, ended) => {
+    const earlier = earlierPoints(traces?.find((trace) => trace.name === name));
+    if (ended && points.length < earlier.length) points.splice(0, Infinity, ...earlier);
     if (points.at(-1)?.shots >= shots) points.pop();
     points.push({ ...estimate, shots });
     chart.hidden = points.length < 2;
