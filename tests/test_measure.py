@@ -134,3 +134,13 @@ def test_what_cannot_be_served_names_its_field(text, fields, field):
     with pytest.raises(InputError) as caught:
         estimate(text, **fields)
     assert caught.value.field == field
+
+
+@pytest.mark.parametrize(
+    ("fields", "field"),
+    [({"noise": {"sigma": [0.1] * 5000}}, "noise"), ({"cutoff": {"bound": [3] * 5000}}, "cutoff.bound")],
+)
+def test_values_for_each_mode_cannot_widen_a_plan_past_the_limit(fields, field):
+    with pytest.raises(InputError, match="5,000 modes") as refused:
+        plan("x0", **fields)
+    assert refused.value.field == field

@@ -73,3 +73,16 @@ def test_a_bright_state_keeps_its_variance():
 def test_too_much_work_is_refused():
     with pytest.raises(LimitError):
         string_variances(state(0).moments(Strings.of(ROWS), work=10))
+
+
+def test_covariances_of_high_repeated_powers_match_quadrature():
+    mean, cov = np.array([0.4, -0.7, 0.2]), np.array([[1.5, 0.6, -0.3], [0.6, 1.2, 0.4], [-0.3, 0.4, 1.1]])
+    state = GaussianState(np.append(mean, np.zeros(3)), np.kron(np.diag([1, 9]), cov), 2.0)
+    powers = np.array([[12, 0, 0], [5, 7, 0], [1, 2, 6], [3, 1, 1], [4, 4, 4]])
+    moments = state.moments(Strings.of([[(m, 0.0, int(k)) for m, k in enumerate(row) if k] for row in powers]))
+    nodes, weights = hermegauss(13)
+    grid = np.indices((13, 13, 13)).reshape(3, -1).T
+    values = ((mean + nodes[grid] @ np.linalg.cholesky(cov).T)[:, None] ** powers).prod(axis=2)
+    expected = np.cov(values.T, aweights=weights[grid].prod(axis=1), bias=True)
+    assert moments.covariance(np.arange(5)) == pytest.approx(expected, rel=1e-9)
+    assert string_variances(moments) == pytest.approx(np.diag(expected), rel=1e-9)

@@ -76,6 +76,9 @@ def set_up(request: models.Request, limits: Limits, most_shots: int, *, measurin
         mode_count = len(dims)
     elif not states:
         mode_count = max([needed, *(len(values) for values in _per_mode_values(request) if isinstance(values, list))])
+        if mode_count > limits.modes:
+            field = "cutoff.bound" if np.size(_per_mode_values(request)[-1] or 0) == mode_count else "noise"
+            raise LimitError(f"{field} has values for {mode_count:,} modes; the limit is {limits.modes:,}", field)
 
     detector = _detector(request, goal, mode_count, dims)
     check_magnitudes(goal, detector, states)

@@ -92,16 +92,31 @@ def _permanents(product: Products, others: Products, cov: Floats, found: Floats)
 
 @kernel
 def _permanents_over_subsets(product: Products, others: Products, cov: Floats, found: Floats) -> None:
+    """Equal columns give equal minors, so a subset only says how many it takes of each variable, in mixed radix."""
     degree = len(product)
     minors = np.ones(1 << degree)
+    variables, powers = np.empty(degree, np.int64), np.empty(degree, np.int64)
+    strides, taken = np.ones(degree + 1, np.int64), np.empty(degree, np.int64)
     for b in range(len(others)):
-        for subset in range(1, len(minors)):
-            row = -1
-            for column in range(degree):
-                row += subset >> column & 1
+        count = 0
+        for variable in others[b, :degree]:
+            if count == 0 or variable != variables[count - 1]:
+                variables[count], powers[count], taken[count] = variable, 0, 0
+                count += 1
+            powers[count - 1] += 1
+            strides[count] = strides[count - 1] * (powers[count - 1] + 1)
+        row = -1
+        for subset in range(1, strides[count]):
+            f = 0
+            while taken[f] == powers[f]:
+                row -= taken[f]
+                taken[f] = 0
+                f += 1
+            taken[f] += 1
+            row += 1
             total = 0.0
-            for column in range(degree):
-                if subset >> column & 1:
-                    total += cov[product[row], others[b, column]] * minors[subset ^ 1 << column]
+            for g in range(f, count):
+                if taken[g]:
+                    total += taken[g] * cov[product[row], variables[g]] * minors[subset - strides[g]]
             minors[subset] = total
-        found[b] = minors[-1]
+        found[b] = minors[strides[count] - 1]
