@@ -62,4 +62,5 @@ def _settings(measured: Round, rng: np.random.Generator) -> tuple[Runs, Floats, 
         shares = runs.counts / runs.counts.sum()
         return runs, shares, shares * measured.tally.shots
     rows = np.flatnonzero(plan.counts)
-    return Runs(rows, plan.settings[rows], plan.counts[rows]), plan.shares[rows], 1.0 * measured.tally.counts[rows]
+    arrived = measured.tally.counts[rows].astype(np.float64)
+    return Runs(rows, plan.settings[rows], plan.counts[rows]), plan.shares[rows], arrived
