@@ -16,7 +16,10 @@ import numpy as np
 import pytest
 
 from quadmeter import __version__
+from quadmeter.devices.emulator.bench import Bench
+from quadmeter.devices.emulator.server import Emulator
 from quadmeter_client import AsyncClient, Client, ConflictError, JobError, LimitExceededError, NotFoundError, states
+from tests.devices.benches import EPR, declare
 from tests.support.jobs import opened, request, undisturbed
 from tests.support.postgres import running_postgres
 from tests.support.service import announced, environment, eventually, started
@@ -26,16 +29,15 @@ BODY = {"observables": "x0^2", "state": {"kind": "circuit", "modes": 1}, "shots"
 
 
 @pytest.fixture(scope="module")
-def cluster():
-    with running_postgres() as postgres, ExitStack() as stack:
+def cluster(tmp_path_factory):
+    with running_postgres() as postgres, Emulator(Bench(), seed=0) as emulator, ExitStack() as stack:
+        declare(emulator, directory := tmp_path_factory.mktemp("cluster"))
+        variables = {"QUADMETER_DATABASE_URL": postgres.url, "QUADMETER_DEVICES": str(directory / "devices.toml")}
         commands = {name: ("worker", "--id", name, "--threads", "1") for name in ("first", "second")}
         commands["api"] = ("serve", "--port", "0", "--no-worker")
-        processes = {
-            name: stack.enter_context(started(*command, QUADMETER_DATABASE_URL=postgres.url))
-            for name, command in commands.items()
-        }
+        processes = {name: stack.enter_context(started(*command, **variables)) for name, command in commands.items()}
         *_, url = map(announced, processes.values())
-        yield SimpleNamespace(postgres=postgres, url=url, **processes)
+        yield SimpleNamespace(postgres=postgres, url=url, emulator=emulator, **processes)
 
 
 @pytest.fixture(scope="module", params=["sqlite", "postgres"])
@@ -188,6 +190,24 @@ def test_an_outage_of_postgres_acknowledges_nothing_and_passes(cluster):
             cluster.postgres.start()
         assert job.result(timeout=120) == undisturbed(request(shots=10**7))
         assert not list(client.jobs(label="outage"))
+
+
+def test_one_worker_drives_a_device_across_a_handover_and_a_cancel(cluster, tmp_path):
+    with Client(cluster.url) as client, opened(tmp_path, database_url=cluster.postgres.url) as desk:
+        job = client.submit(EPR, backend="emulator", shots=1e7, seed=0)
+        eventually(lambda: job.record().shots_done)
+        assert sum(map(desk.queue.hand_over, desk.queue.holders()))
+        stored = job.record().shots_done
+        eventually(lambda: job.record().shots_done > stored + 2**15)
+        job.cancel()
+        job = client.submit(EPR, backend="emulator", shots=1e7, seed=0)
+        eventually(lambda: job.status() == "running")
+        triggers = cluster.emulator.instrument.triggers
+        eventually(lambda: cluster.emulator.instrument.triggers > triggers + 2)
+        cancelled = job.cancel()  # in the middle of a block, which its answer must count
+        assert client.estimate(EPR, backend="emulator", shots=500).shots == 500
+        assert 0 < cancelled.shots_done == job.record().shots_done == len(job.samples()["samples"])
+        assert cluster.emulator.instrument.overlaps == 0
 
 
 def test_two_workers_share_a_job_and_one_is_killed_for_good(cluster, tmp_path):

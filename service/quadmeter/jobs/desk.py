@@ -20,6 +20,7 @@ from quadmeter.storage.errors import BusyError, UnavailableError
 from quadmeter_client import models
 
 _log = logging.getLogger(__name__)
+_LAST_BLOCK_SECONDS = 5.0
 
 
 class Desk:
@@ -99,11 +100,14 @@ class Desk:
         return [wire_round(run.setup, run.stage(index)) for index in range(planned)]
 
     def cancel(self, job_id: str) -> models.Job:
-        """Its tasks stay queued, and find that there is nothing to do."""
+        """Its tasks stay queued, and find that there is nothing to do. A device's last shots are waited for."""
         with self.database.write() as connection:
+            job = jobs.row(connection, job_id, lock=True)
             if jobs.end(connection, job_id, "cancelled"):
                 checkpoints.drop_spans(connection, job_id)
                 _log.info("Job cancelled", extra={"job_id": job_id})
+        if job.status == "running" and job.backend in self.devices:
+            self.queue.wait_for(job_id, job.backend, _LAST_BLOCK_SECONDS)
         return self.get(job_id)
 
     def delete(self, job_id: str) -> None:

@@ -107,6 +107,15 @@ class Queue:
             time.sleep(_POLL_SECONDS)
         return not self._running
 
+    def wait_for(self, job_id: str, device: str, seconds: float) -> None:
+        """Until no worker drives the device for this job, or the time is up."""
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            held = self._tasks(status="PENDING", queue_name=_DEVICE.format(device), load_input=True)
+            if all(task.input["args"][0] != job_id for task in held):
+                return
+            time.sleep(_POLL_SECONDS)
+
     def holders(self) -> Counter[str]:
         """How many tasks each worker has taken and not finished."""
         return Counter(task.executor_id or "" for task in self._tasks(status="PENDING"))
