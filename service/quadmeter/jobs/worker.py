@@ -6,9 +6,10 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
+from pathlib import Path
 from threading import Thread
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from quadmeter.errors import InputError
 from quadmeter.jobs.desk import Desk
@@ -29,11 +30,13 @@ def working(desk: Desk) -> Iterator[str]:
     def sweep(name: str) -> None:
         while not runner.stopping.wait(_SWEEP_SECONDS):
             try:
+                relieve_the_dead(desk)
                 desk.queue.sweep(name)
             except Exception:
                 _log.warning("The queue could not be swept", exc_info=True)
 
     with _name(desk) as name:
+        relieve_the_dead(desk)
         desk.queue.listen(name, runner, list(desk.devices))
         Thread(target=sweep, args=[name], name="sweep", daemon=True).start()
         _log.info("Worker started", extra={"worker": name})
@@ -50,15 +53,29 @@ def working(desk: Desk) -> Iterator[str]:
             _log.info("Worker stopped", extra={"worker": name})
 
 
+def relieve_the_dead(desk: Desk) -> None:
+    """On SQLite all workers lock their names in one directory, so a name that is free is a dead worker's."""
+    if desk.database.embedded:
+        for name in desk.queue.holders():
+            with suppress(Timeout), _lock(desk, name):
+                _log.warning("Tasks handed over", extra={"worker": name, "tasks": desk.queue.hand_over(name)})
+
+
+def _lock(desk: Desk, name: str) -> BaseFileLock:
+    database = desk.database
+    directory = Path(database.url.database or "").parent if database.embedded else desk.settings.data_dir
+    directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return FileLock(directory / f"worker-{name}.lock", blocking=False)
+
+
 @contextmanager
 def _name(desk: Desk) -> Iterator[str]:
     """The first name that no live worker of this data directory has, so that a restart gets its old one."""
     settings = desk.settings
     machine = "local" if desk.database.embedded else socket.gethostname()
     names = [settings.worker_id] if settings.worker_id else (f"{machine}-{number}" for number in count(1))
-    settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
     for name in names:
-        lock = FileLock(settings.data_dir / f"worker-{name}.lock", blocking=False)
+        lock = _lock(desk, name)
         try:
             lock.acquire()
         except Timeout:
