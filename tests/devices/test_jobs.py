@@ -10,6 +10,7 @@ import pytest
 from quadmeter.devices.emulator.faults import Fault, Faults
 from quadmeter.errors import InputError
 from quadmeter.jobs import downloads
+from quadmeter.jobs.excerpts import job_histograms
 from quadmeter.storage import jobs
 from quadmeter.storage.errors import UnavailableError
 from quadmeter_client import models, states
@@ -63,6 +64,14 @@ def test_the_epr_variance_through_faults(start, desk_for, fields):
 def test_a_vacuum_reference_s_error_is_stored_with_its_blocks(start, desk_for):
     result = run(desk_for(start(), vacuum=True), "x0^2", shots=4000, state=states.tmsv(1.0)).result
     assert result.std_error / result.value == pytest.approx(np.sqrt(2 / 4000 + 2 / 2**14), rel=0.05)
+
+
+def test_histograms_show_the_cutoff_that_the_shots_set_and_not_the_prior_s(start, desk_for):
+    desk = desk_for(start())
+    job = run(desk, "x0^2", shots=4000, state=states.vacuum(), cutoff={"sigmas": 2})
+    [found], shots = job_histograms(desk, job.id, 0).histograms, kept(desk, job)["samples"]
+    assert found.bound == pytest.approx(2 * shots.std(), rel=0.03)  # the prior's would be 2, and this is 3.7
+    assert found.outside == round(job.result.cutoff.outside * 4000)
 
 
 def test_clipping_is_reported(start, desk_for):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from quadmeter.contract.histograms import Histograms, histograms
+from quadmeter.estimation.detector import Cutoff
 from quadmeter.estimation.tally import Excerpt
 from quadmeter.jobs.desk import Desk
 from quadmeter.jobs.run import Run
@@ -32,8 +33,17 @@ def job_histograms(desk: Desk, job_id: str, page: int) -> Histograms:
         parts, redrawn = _first_blocks(run, begun), job.versions != provenance.versions()
     goal = run.experiment.goal
     excerpt = Excerpt.join(_enough(parts), len(goal.modes))
-    found = histograms(excerpt, goal.modes, goal.dims, run.stage(begun - 1).detector.cutoff, page)
+    found = histograms(excerpt, goal.modes, goal.dims, _applied_cutoff(run, begun - 1), page)
     return found.model_copy(update={"redrawn": redrawn})
+
+
+def _applied_cutoff(run: Run, index: int) -> Cutoff | None:
+    """On a device, one in `sigmas` is set from the kept shots, and there is none until a round counts."""
+    asked = run.experiment.detector.cutoff
+    if run.device is None or asked is None or asked.sigmas is None:
+        return run.stage(index).detector.cutoff
+    rounds = run.standing().rounds
+    return rounds[-1].detector.cutoff if rounds else None
 
 
 def _first_blocks(run: Run, rounds: int) -> Iterator[Excerpt]:
