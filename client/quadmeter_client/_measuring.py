@@ -72,10 +72,10 @@ class Measurement:
         """`acquire` may give more or fewer shots than it was asked for, as a digitiser with one buffer size does."""
         piece = max(_PIECE_OUTCOMES // len(plan.settings[0].angles), 1)
         left = [max(s.shots - s.received, 0) * (s.round == plan.rounds - 1) for s in plan.settings]
-        done = plan.received
+        done, chance = plan.received, random.Random(f"{plan.seed} {plan.received}")
         total = done + sum(left)
         while any(shots > 0 for shots in left):
-            for index, shots in _visits(left, int(self._piece_shots or piece)):
+            for index, shots in _visits(left, int(self._piece_shots or piece), chance):
                 if (shots := min(shots, left[index])) <= 0:
                     continue
                 [given] = yield _angles(plan.settings[index]), shots
@@ -107,9 +107,9 @@ class Measurement:
             raise
 
 
-def _visits(left: list[int], piece: int) -> list[tuple[int, int]]:
+def _visits(left: list[int], piece: int, chance: random.Random) -> list[tuple[int, int]]:
     """(setting, shots). A setting's kth visit of n falls at random in the kth of n spans, so drift hits all alike."""
-    timed, chance = [], random.Random()
+    timed = []
     for index, shots in enumerate(left):
         count = max(-(-shots // piece), min(_VISITS, shots // _SHORTEST_VISIT))
         timed += [((k + chance.random()) / count, index, (shots + k) // count) for k in range(count)]

@@ -22,29 +22,43 @@ def recording(acquire, asked):
 def test_pieces_are_bounded_and_the_settings_take_turns(client):
     asked = []
     acquire = recording(gaussian(squeezed_pair()), asked)
-    result = client.measure(EPR, acquire, states.tmsv(0.5), shots=6000, angles="xp", piece_shots=300)
-    assert abs(result.value - VALUE) < 4 * result.std_error
+    result = client.measure(EPR, acquire, states.tmsv(0.5), shots=6000, angles="xp", piece_shots=300, seed=0)
+    assert abs(result.value - VALUE) < 3 * result.std_error
     assert (result.shots, max(shots for _, shots in asked)) == (6000, 300)
     assert all(len({angles for angles, _ in asked[i : i + 3]}) == 2 for i in range(len(asked) - 2))
+
+
+def test_the_seed_fixes_the_order_of_the_visits(client):
+    def visits(seed):
+        asked, acquire = [], gaussian(squeezed_pair())
+        client.measure(EPR, recording(acquire, asked), states.tmsv(0.5), shots=6000, angles="xp", seed=seed)
+        return asked
+
+    assert visits(0) == visits(0) != visits(1)
 
 
 @pytest.mark.parametrize("state", [None, states.vacuum(2)])
 def test_it_stops_at_the_precision(client, state):
     result = client.measure(EPR, gaussian(squeezed_pair()), state, precision=0.03, seed=0)
-    assert abs(result.value - VALUE) < 4 * result.std_error
+    assert abs(result.value - VALUE) < 3 * result.std_error
     assert 0.015 < result.std_error <= 0.03
 
 
 def test_the_precision_allows_for_correlated_shots(client):
     rng = np.random.default_rng(0)
-    result = client.measure("x0", lambda _, n: lfilter([0.8], [1, -0.6], rng.normal(size=n + 20))[20:], precision=0.02)
+
+    def acquire(_, shots):
+        return lfilter([0.8], [1, -0.6], rng.normal(size=shots + 20))[20:]
+
+    result = client.measure("x0", acquire, precision=0.02, seed=0)
     assert result.std_error <= 0.02
     assert result.shots > 7000  # independent shots would take 2,500, and these take 10,000
 
 
 def test_a_digitiser_with_one_buffer_size(client):
     acquire = gaussian(np.eye(2))
-    assert client.measure("n0", lambda angles, _: acquire(angles, 700)[:, 0], states.vacuum(), shots=2000).shots == 2800
+    result = client.measure("n0", lambda angles, _: acquire(angles, 700)[:, 0], states.vacuum(), shots=2000, seed=0)
+    assert result.shots == 2800
 
 
 def test_nothing_is_lost_when_the_bench_fails(client):
@@ -56,7 +70,7 @@ def test_nothing_is_lost_when_the_bench_fails(client):
         return recording(bench, asked)(angles, shots)
 
     with pytest.raises(MeasurementError, match=r"(?s)the laser unlocked.*client.resume\('") as stopped:
-        client.measure(EPR, failing, shots=3000)
+        client.measure(EPR, failing, shots=3000, seed=0)
     assert client.get_plan(stopped.value.plan_id).received == sum(shots for _, shots in asked)
     result = client.resume(stopped.value.plan_id, recording(bench, asked))
     assert result.shots == sum(shots for _, shots in asked) == 3000
@@ -76,7 +90,7 @@ def test_an_upload_whose_answer_is_lost_counts_once(service_url, retries):
     with Client(service_url, retries=retries) as client:
         client._transport.http.event_hooks["response"].append(lose)
         try:
-            result = client.measure("x0", acquire, states.vacuum(), shots=1024)
+            result = client.measure("x0", acquire, states.vacuum(), shots=1024, seed=0)
         except MeasurementError as error:
             result, retries = client.resume(error, acquire), retries + 1
     assert (result.shots, sum(shots for _, shots in asked), retries) == (1024, 1024, 1)
@@ -111,13 +125,14 @@ def test_the_async_client_with_a_qubit(service_url):
             return bench(setting, shots)
 
         async with AsyncClient(service_url) as client:
-            return await client.measure("Z0 x1 + X0", acquire, dims=[2, None], shots=2000)
+            return await client.measure("Z0 x1 + X0", acquire, dims=[2, None], shots=2000, seed=0)
 
     result = asyncio.run(run(qubit_and_light()))
-    assert abs(result.value - 1) < 5 * result.std_error < 0.3
+    assert abs(result.value - 1) < 3 * result.std_error < 0.18
 
 
 def test_the_manual_s_example_runs(service_url):
     [example], names = re.findall(r"```python\n(.*?)```", (ROOT / "docs/lab.md").read_text("utf-8"), re.DOTALL), {}
-    exec(example.replace("http://127.0.0.1:8000", service_url), names)
-    assert abs(names["result"].value - np.sinh(0.5) ** 2) < 6 * names["result"].std_error <= 0.06
+    seeded = example.replace("default_rng()", "default_rng(0)").replace("precision=", "seed=0, precision=")
+    exec(seeded.replace("http://127.0.0.1:8000", service_url), names)
+    assert abs(names["result"].value - np.sinh(0.5) ** 2) < 3 * names["result"].std_error <= 0.03
