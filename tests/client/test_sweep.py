@@ -1,11 +1,14 @@
 import asyncio
+import re
 
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from quadmeter_client import AsyncClient, InvalidRequestError, SweepError, states
+from tests.support.service import ROOT
 
 SQUEEZINGS = np.linspace(0, 1, 4)
 
@@ -64,3 +67,12 @@ def test_the_refusal_of_a_later_point_is_the_cause(client):
 def test_bad_values(client, values):
     with pytest.raises(InvalidRequestError, match=r"^values: "):
         client.sweep("n0", states.squeezed, values)
+
+
+def test_the_example_of_the_manual(service_url):
+    matplotlib.use("Agg")
+    [example] = re.findall(r"```python\n(.*?)```", (ROOT / "docs/client.md").read_text(encoding="utf-8"), re.DOTALL)
+    names = {}
+    exec(example.replace("http://127.0.0.1:8000", service_url), names)
+    pyplot.close("all")
+    assert names["sweep"].exact == pytest.approx(np.sinh(names["sweep"].parameters) ** 2)
