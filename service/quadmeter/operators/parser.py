@@ -104,24 +104,25 @@ class _Parser:
                 return result
             result = self.algebra.multiply(result, factor)
 
-    def signed(self) -> Polynomial:
+    def signed(self, exponent: bool = False) -> Polynomial:
         sign = self.signs()
-        value = self.power()
+        value = self.power(exponent)
         return value if sign > 0 else self.algebra.multiply(Polynomial.constant(sign), value)
 
-    def power(self) -> Polynomial:
+    def power(self, exponent: bool = False) -> Polynomial:
+        """A dagger after an exponent belongs to the whole power: a0^2† is (a0^2)†."""
         self.depth += 1
         if self.depth > _MAX_NESTING:
             raise LimitError(f"brackets and powers are nested more than {_MAX_NESTING} deep")
         result = self.atom()
-        while self.kind in _FOLLOWS_BASE:
+        while self.kind in _FOLLOWS_BASE and not (exponent and self.kind == "dagger"):
             kind, word = self.kind, self.take()
             if kind == "dagger":
                 result = self.algebra.adjoint(result)
             elif kind == "superscript":
                 result = self.raised(result, float(word.translate(SUPERSCRIPTS)))
             else:
-                result = self.raised(result, self.number(self.signed(), "an exponent"))
+                result = self.raised(result, self.number(self.signed(exponent=True), "an exponent"))
         self.depth -= 1
         return result
 
