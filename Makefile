@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run test check format openapi screenshot
+.PHONY: run test check format openapi screenshot benchmarks
 
 run: $(INSTALLED)
 	$(BIN)/python examples/photon_number.py
 
 test: check
 	$(BIN)/pytest -n 2 --dist loadfile
+
+benchmarks: $(INSTALLED)
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[benchmarks]'
+	$(BIN)/python -m benchmarks $(ONLY)
 
 check: $(INSTALLED)
 	$(BIN)/ruff check

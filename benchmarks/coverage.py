@@ -10,6 +10,7 @@ from quadmeter_client import states
 
 SEEDS = 2000
 _VACUUM, _TMSV = states.vacuum(1), states.tmsv(1.0)
+_PAIRS = {"observables": "n0 n1", "state": _TMSV}
 _LOSS = {"efficiency": 0.6, "sigma": 0.2}
 _LARGE = next(case["request"] for case in efficiency_cases() if case["name"] == "squeezed-16-modes-degree-4")
 CASES: dict[str, dict[str, Any]] = {
@@ -19,12 +20,13 @@ CASES: dict[str, dict[str, Any]] = {
     "x⁴, 100 shots": {"observables": "x0^4", "state": _VACUUM, "shots": 100},
     "x⁶, 1,000 shots": {"observables": "x0^6", "state": _VACUUM, "shots": 1000},
     "x⁸, 1,000 shots": {"observables": "x0^8", "state": _VACUUM, "shots": 1000},
-    "n0 n1, 1,000 shots": {"observables": "n0 n1", "state": _TMSV, "shots": 1000},
+    "n0 n1, 1,000 shots": {**_PAIRS, "shots": 1000},
     "x⁴, 100 shots, loss": {"observables": "x0^4", "state": _VACUUM, "shots": 100, "noise": _LOSS},
-    "n0 n1, 1,000 shots, loss": {"observables": "n0 n1", "state": _TMSV, "shots": 1000, "noise": _LOSS},
-    "n0 n1, 1,000 shots, pilot": {"observables": "n0 n1", "state": _TMSV, "shots": 1000, "prior": "pilot"},
+    "n0 n1, 1,000 shots, loss": {**_PAIRS, "shots": 1000, "noise": _LOSS},
+    "n0 n1, 1,000 shots, pilot": {**_PAIRS, "shots": 1000, "prior": "pilot"},
     "x⁴, precision 0.2": {"observables": "x0^4", "state": _VACUUM, "precision": 0.2},
-    "n0 n1, precision 0.2, pilot": {"observables": "n0 n1", "state": _TMSV, "precision": 0.2, "prior": "pilot"},
+    "n0 n1, precision 0.2, pilot": {**_PAIRS, "precision": 0.2, "prior": "pilot"},
+    "n0 n1, precision 0.2, wrong prior": {**_PAIRS, "precision": 0.2, "prior": states.vacuum(2)},
 }
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.sampler import calls_per_second
-from quadmeter.backends.strawberry import load_strawberryfields
+from quadmeter.backends.circuits.strawberry import load_strawberryfields
 from quadmeter.contract.backends import sampler_for, simulate
 from quadmeter.limits import Limits
 from quadmeter.states.circuit import Place, checked_circuit, checked_gate

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from quadmeter.backends.circuits.strawberry import load_strawberryfields, prepare
 from quadmeter.backends.gaussian import GaussianSampler
-from quadmeter.backends.strawberry import load_strawberryfields, prepare
 from quadmeter.states.circuit import Place, checked_circuit, checked_gate
 
 MODES = 16

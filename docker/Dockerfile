@@ -17,7 +17,7 @@ USER 10001
 WORKDIR /home/quadmeter
 
 # The runtime user fills the cache, so that it can also rewrite it on a processor unlike the builder's.
-RUN python -c "from quadmeter.contract import service; service.warm_up()"
+RUN python -c "from quadmeter.contract.warming import warm_up; warm_up()"
 
 VOLUME /data
 EXPOSE 8000

@@ -11,10 +11,10 @@ from quadmeter.estimation.bounds import quadrature_bounds, string_sizes
 from quadmeter.estimation.detector import Marginals
 from quadmeter.estimation.rounds import Stage
 from quadmeter.experiment import Experiment
+from quadmeter.notices import omission_notice
 from quadmeter.planning.clifford import CliffordPlan, clifford_notices
 from quadmeter.planning.plan import Plan
 from quadmeter.planning.strategies import Prior, design
-from quadmeter.report import omission_notice
 from quadmeter.schedule import detector_for
 
 _TRIAL_SHOTS = 1_000_000

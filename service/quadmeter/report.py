@@ -1,13 +1,13 @@
 """From rounds of shots to what a user is told."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from quadmeter.arrays import Bools, Floats, Ints
+from quadmeter.arrays import Bools, Floats
 from quadmeter.errors import Notice
-from quadmeter.estimation.bias import Bias, biases, expectations
+from quadmeter.estimation.bias import biases, expectations
 from quadmeter.estimation.bounds import proven_bound, quadrature_bounds
 from quadmeter.estimation.convergence import Convergence, convergence
 from quadmeter.estimation.evidence import Evidence
@@ -17,12 +17,11 @@ from quadmeter.estimation.rounds import Round
 from quadmeter.estimation.unseen import typical_sizes
 from quadmeter.estimation.usage import Usage, usage
 from quadmeter.experiment import Experiment
+from quadmeter.notices import notices
 from quadmeter.planning.clifford import CliffordPlan, clifford_notices
-from quadmeter.planning.plan import Plan, RandomPlan
+from quadmeter.planning.plan import RandomPlan
 from quadmeter.states.snapshots import Snapshots
 
-_NAMED = 5
-_FEW_SHOTS = 30
 _TRACING = 2**32 - 2  # a random stream that no round has
 
 
@@ -69,31 +68,26 @@ def report(experiment: Experiment, rounds: Sequence[Round]) -> Report:
     bound = max(float(quadrature_bounds(r.plan, r.detector, evidence.largest).max(initial=0.0)) for r in rounds)
     last = rounds[-1]
     published, applies = np.array(published_bounds(goal.observables, last.plan, last.detector, bound, goal.strategy)).T
+    proven = evidence.weights**2 @ [proven_bound(measured, evidence.largest) for measured in rounds]
+    # The paper's proofs are for shots of equal weight, which rounds may not be.
+    as_planned = all(np.array_equal(r.tally.counts, r.plan.counts) for r in rounds)
+    even = (len(rounds) == 1) | (proven <= published / evidence.shots)
     return Report(
         values=values,
         std_errors=evidence.std_errors,
         low=np.minimum(low, values) - rounding,
         high=np.maximum(high, values) + rounding,
-        variance_bounds=evidence.weights**2 @ [proven_bound(measured, evidence.largest) for measured in rounds],
+        variance_bounds=proven,
         published_bounds=published / evidence.shots,
-        published_apply=(applies > 0) & all(np.array_equal(r.tally.counts, r.plan.counts) for r in rounds),
+        published_apply=(applies > 0) & as_planned & even,
         biases=sum((bias.shift for bias in shifts), np.zeros(len(values))),
         exact=None if simulated is None else expectations(goal.observables, goal.modes, simulated),
         shots=evidence.shots,
         usage=usage(rounds),
         bound=bound,
         outside=evidence.outside,
-        notices=tuple(_notices(experiment, evidence, shifts, rounding)),
+        notices=tuple(notices(experiment, evidence, shifts, rounding)),
         convergence=convergence(evidence, experiment.rng(_TRACING)),
-    )
-
-
-def omission_notice(plan: Plan) -> Notice:
-    count = 0 if plan.omitted is None else np.count_nonzero(plan.omitted)
-    return Notice(
-        "unmeasured_terms",
-        f"{plan.shots:,} shots cannot cover every term, so the {count:,} of {len(plan.terms):,} that matter least "
-        "are left out. A result counts them in `bias` and `interval`. Give more shots.",
     )
 
 
@@ -141,7 +135,7 @@ def _of_snapshots(experiment: Experiment, evidence: Evidence, plan: CliffordPlan
         outside=0.0,
         notices=(
             *clifford_notices(plan, goal.targets, names, evidence.shots),
-            *_notices(experiment, evidence, [], zero),
+            *notices(experiment, evidence, [], zero),
         ),
         convergence=convergence(evidence, experiment.rng(_TRACING)),
     )
@@ -151,48 +145,3 @@ def _rounding(evidence: Evidence) -> Floats:
     """How far floating point can move a value: its precision times the size of the terms that were summed."""
     terms = evidence.rounds[-1].plan.terms
     return np.finfo(float).eps * terms.total(np.abs(terms.coefficients) * typical_sizes(terms, evidence.excerpt))
-
-
-def _notices(experiment: Experiment, evidence: Evidence, shifts: list[Bias], rounding: Floats) -> Iterator[Notice]:
-    errors, names = evidence.std_errors, [observable.name for observable in experiment.goal.observables]
-
-    def listed(which: Ints, figures: Floats) -> str:
-        parts = [f"{names[i]!r} by {figures[i]:.3g} (standard error {errors[i]:.3g})" for i in which[:_NAMED]]
-        return ", ".join(parts) + (f" and {len(which) - _NAMED} more" if len(which) > _NAMED else "")
-
-    for bias in shifts:
-        if bias.code == "unmeasured_terms":
-            yield omission_notice(next(r.plan for r in evidence.rounds if r.plan.omitted is not None))
-        elif (large := np.flatnonzero(np.abs(bias.shift) > errors / 2)).size:
-            message = f"{bias.cause.capitalize()} shifts the value of {listed(large, bias.shift)}. {bias.remedy}"
-            yield Notice(bias.code, message)
-    if (large := np.flatnonzero(rounding > errors / 2)).size:
-        remedy = "Large terms cancel: displace the state toward the origin, or lower the degree."
-        yield Notice("rounding", f"Rounding may shift the value of {listed(large, rounding)}. {remedy}")
-    if experiment.precision is not None and evidence.shots >= experiment.shots and errors.max() > experiment.precision:
-        needed = evidence.shots * min(float(errors.max()) / experiment.precision, 1e100) ** 2
-        yield Notice(
-            "precision_not_met",
-            f"The budget of {evidence.shots:,} shots ran out at a standard error of {errors.max():.3g}, above the "
-            f"{experiment.precision:g} asked for. That takes about {needed:.2g} shots.",
-        )
-    if evidence.shots < _FEW_SHOTS:
-        yield Notice("few_shots", f"Error bars from {evidence.shots} shots are rough. Give at least {_FEW_SHOTS}.")
-    elif isinstance(evidence.rounds[0].plan, RandomPlan) and _never_measured(evidence):
-        yield Notice(
-            "rare_settings",
-            "The random settings never measured some quadratures or bases of the observables, so the error bar "
-            "cannot allow for them. Give more shots, or use the strategy `optimal`.",
-        )
-
-
-def _never_measured(evidence: Evidence) -> bool:
-    used = evidence.rounds[0].plan.terms.strings.quadratures
-    seen = np.zeros(len(used.modes), np.bool_)
-    for measured in evidence.rounds:
-        settings = measured.plan.settings[measured.tally.counts > 0]
-        for part in np.array_split(settings, 1 + settings.size // 2**18):
-            if seen.all():
-                return False
-            seen |= ((part[:, used.modes] == used.angles) | np.isnan(part[:, used.modes])).any(axis=0)
-    return not seen.all()

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from thewalrus import symplectic
 
+from quadmeter.backends.circuits.strawberry import load_strawberryfields, prepare
 from quadmeter.backends.gaussian import GaussianSampler, reference_sample
-from quadmeter.backends.strawberry import load_strawberryfields, prepare
 from quadmeter.states.circuit import Place, checked_circuit, checked_gate
 from quadmeter.states.gaussian import GaussianState
 

@@ -9,7 +9,7 @@ from numba.core import event
 from scipy import stats
 from scipy.stats import unitary_group
 
-from quadmeter.backends.strawberry import load_strawberryfields
+from quadmeter.backends.circuits.strawberry import load_strawberryfields
 from quadmeter.contract.backends import backend_name, sampler_for, warm_up_simulators
 from quadmeter.contract.states import build_state
 from quadmeter.errors import InputError, LimitError

@@ -9,7 +9,7 @@ from scipy.stats import unitary_group
 from thewalrus import symplectic
 from thewalrus.quantum import Amat, photon_number_mean_vector
 
-from quadmeter.backends.strawberry import load_strawberryfields, prepare
+from quadmeter.backends.circuits.strawberry import load_strawberryfields, prepare
 from quadmeter.errors import InputError, LimitError
 from quadmeter.states.circuit import Place, checked_circuit, checked_gate
 from quadmeter.states.operations import ALIASES, OPERATIONS
@@ -212,7 +212,7 @@ class NoSetuptools:
 
 sys.meta_path.insert(0, NoSetuptools)
 import scipy.integrate
-from quadmeter.backends.strawberry import load_strawberryfields
+from quadmeter.backends.circuits.strawberry import load_strawberryfields
 assert "strawberryfields" not in sys.modules
 before = hasattr(scipy.integrate, "simps")
 assert load_strawberryfields().backends.states.simps([0, 1, 4], [0, 3, 6]) == 8

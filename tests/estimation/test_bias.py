@@ -27,6 +27,10 @@ def test_a_cutoff_at_three_sigma_is_not_harmless(power, exact, loss):
     assert result.cutoff.outside == pytest.approx(2 * norm.sf(3), rel=0.08)
 
 
+def test_a_cutoff_that_leaves_nothing_is_not_blamed_on_rounding():
+    assert codes(estimate("x0^2", cutoff={"bound": 1e-9})) == ["cutoff_bias"]
+
+
 def test_a_wide_cutoff_changes_nothing():
     result = estimate("x0^2", cutoff={"bound": 8})
     assert (result.value, result[0].bias, codes(result)) == (estimate("x0^2").value, 0, [])

@@ -13,9 +13,9 @@ from quadmeter_client.models._application import (
 )
 from quadmeter_client.models._detector import Cutoff, Noise
 from quadmeter_client.models._job import Job, JobFailure, JobPage
-from quadmeter_client.models._plan import Plan, Prediction, RoundPlan
-from quadmeter_client.models._request import MatrixObservable, Request
-from quadmeter_client.models._result import CutoffReport, Estimate, Result, ResultWarning, Setting
+from quadmeter_client.models._plan import Plan, PlanSetting, Prediction, Receipt, RoundPlan
+from quadmeter_client.models._request import MatrixObservable, ProjectorObservable, Request
+from quadmeter_client.models._result import CutoffReport, Estimate, Result, ResultWarning, Setting, Trace
 from quadmeter_client.models._service import Backend, Health, Problem
 from quadmeter_client.models._state import (
     BlackbirdState,
@@ -54,9 +54,12 @@ __all__ = [
     "MatrixObservable",
     "Noise",
     "Plan",
+    "PlanSetting",
     "Prediction",
     "Problem",
+    "ProjectorObservable",
     "Quantity",
+    "Receipt",
     "Record",
     "Request",
     "Result",
@@ -65,4 +68,5 @@ __all__ = [
     "Setting",
     "SparseKetState",
     "State",
+    "Trace",
 ]

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import Field, Strict, model_validator
 from pydantic_core import PydanticCustomError
 
+from quadmeter_client._rounding import concise, formatted
 from quadmeter_client.models._analysis import Record, Table
 from quadmeter_client.models._base import (
     AsPlain,
@@ -158,6 +159,12 @@ class Quantity(ResponseModel):
     """The estimated shift from uncorrected noise, phase jitter or unmeasured terms."""
     exact: float | None = None
     """The noiseless value; null unless simulated."""
+
+    def __str__(self) -> str:
+        return concise(self.value, self.std_error)
+
+    def __format__(self, spec: str) -> str:
+        return formatted(self.value, self.std_error, spec)
 
 
 class ApplicationResult(ResponseModel):

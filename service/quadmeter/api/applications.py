@@ -8,7 +8,7 @@ import anyio.from_thread
 import anyio.to_thread
 from fastapi import APIRouter, Request, Response
 
-from quadmeter.api.estimates import _ON_A_DEVICE, _awaited
+from quadmeter.api.device_calls import ON_A_DEVICE, awaited
 from quadmeter.api.exchange import as_json, desk_of, limits_of
 from quadmeter.api.forms import read_body
 from quadmeter.api.openapi import problems, takes_data, takes_json
@@ -66,7 +66,7 @@ async def _apply(model: type[Application], http: Request) -> Response:
 
     def as_a_job(request: models.Request) -> models.Result:
         job = desk.submit(request.model_copy(update={"label": model.route}), blocking=True)
-        if (answer := anyio.from_thread.run(_awaited, http, job)).status_code != 200:
+        if (answer := anyio.from_thread.run(awaited, http, job)).status_code != 200:
             raise _DeviceError(answer)
         return models.Result.model_validate_json(bytes(answer.body))
 
@@ -103,7 +103,7 @@ def _add_routes(model: type[Application]) -> None:
         name=name,
         description=model.__doc__,
         response_model=models.ApplicationResult,
-        responses=_ON_A_DEVICE,
+        responses=ON_A_DEVICE,
         openapi_extra=takes_data(model, example),
     )(apply)
     if not issubclass(model, LinearApplication):

@@ -11,8 +11,8 @@ from pydantic import BaseModel
 
 from quadmeter.api.exchange import Gate, as_json, desk_of, limits_of
 from quadmeter.api.forms import read_body
-from quadmeter.contract import drafts
-from quadmeter.contract.record_histograms import record_histograms
+from quadmeter.contract.console import drafts
+from quadmeter.contract.console.record_histograms import record_histograms
 from quadmeter.errors import InputError
 from quadmeter.jobs.excerpts import job_histograms
 from quadmeter.limits import Limits

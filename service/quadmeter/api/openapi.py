@@ -55,6 +55,7 @@ _PROBLEMS = {
     413: "The body is too large.",
     422: "A value is invalid, unphysical or past a limit.",
     429: "The service is full. Wait for `Retry-After` seconds.",
+    502: "The device failed.",
     503: "The database is down, or its disk is full.",
 }
 

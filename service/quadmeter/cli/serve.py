@@ -125,10 +125,10 @@ def _opened(listening: bool, **flags: Any) -> Iterator["Desk"]:
 
 def _warm_up(desk: "Desk") -> None:
     from quadmeter import logs
-    from quadmeter.contract import service
+    from quadmeter.contract.warming import warm_up
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as cleanly as for Ctrl-C
     logs.configure(desk.settings.log_level)
     if sys.stderr.isatty():
         say("Loading the simulator and compiling kernels. The first start may take a minute.")
-    service.warm_up()
+    warm_up()

@@ -1,6 +1,5 @@
 """A result as a table."""
 
-import math
 from collections.abc import Sequence
 
 from rich import box
@@ -9,9 +8,9 @@ from rich.measure import Measurement
 from rich.table import Table
 
 from quadmeter.cli.terminal import printable
+from quadmeter_client._rounding import to_precision
 from quadmeter_client.models import ApplicationResult, Estimate, Quantity, Result, ResultWarning
 
-_DIGITS_OF_A_DOUBLE = 17
 _WIDEST_NAME = 40
 
 
@@ -56,17 +55,6 @@ def _figures(estimate: Estimate | Quantity) -> list[str]:
         f"{estimate.bias:.2g}",
         "-" if estimate.exact is None else to_precision(estimate.exact, error),
     ]
-
-
-def to_precision(value: float, error: float) -> str:
-    """The value, down to the second significant digit of its error."""
-    if error <= 0:
-        return f"{value:.12g}"
-    last = math.floor(math.log10(error)) - 1
-    if -9 <= last <= 3 and abs(value) < 1e12:
-        return f"{value:z.{max(-last, 0)}f}"
-    first = math.floor(math.log10(abs(value))) if value else last
-    return f"{value:.{min(max(first - last, 0), _DIGITS_OF_A_DOUBLE - 1)}e}"
 
 
 def _summary(result: Result) -> str:

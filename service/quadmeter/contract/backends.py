@@ -6,13 +6,13 @@ import numpy as np
 
 from quadmeter import clifford
 from quadmeter.backends import gaussian_sum
-from quadmeter.backends.bosonic import prepare_bosonic
-from quadmeter.backends.fock import MAX_MODES, prepare_fock
+from quadmeter.backends.circuits.bosonic import prepare_bosonic
+from quadmeter.backends.circuits.fock import MAX_MODES, prepare_fock
+from quadmeter.backends.circuits.strawberry import prepare
 from quadmeter.backends.gaussian import GaussianSampler
 from quadmeter.backends.levels import LevelSampler
 from quadmeter.backends.protocol import Sampler
 from quadmeter.backends.snapshots import SnapshotSampler
-from quadmeter.backends.strawberry import prepare
 from quadmeter.errors import InputError, Notice
 from quadmeter.limits import Limits
 from quadmeter.operators.strings import Strings

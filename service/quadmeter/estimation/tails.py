@@ -60,7 +60,7 @@ def _settings(measured: Round, rng: np.random.Generator) -> tuple[Runs, Floats, 
     if np.isnan(plan.settings).any():
         runs = next(plan.runs(0, _MOST_OUTCOMES // plan.terms.mode_count, rng))
         shares = runs.counts / runs.counts.sum()
-        return runs, shares, shares * measured.tally.shots
+        return runs, shares, np.asarray(shares * measured.tally.shots, np.float64)
     rows = np.flatnonzero(plan.counts)
     arrived = measured.tally.counts[rows].astype(np.float64)
     return Runs(rows, plan.settings[rows], plan.counts[rows]), plan.shares[rows], arrived

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from quadmeter.contract.histograms import Histograms, histograms
+from quadmeter.contract.console.histograms import Histograms, histograms
 from quadmeter.estimation.detector import Cutoff
 from quadmeter.estimation.tally import Excerpt
 from quadmeter.jobs.desk import Desk

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from quadmeter.backends.strawberry import load_strawberryfields
+from quadmeter.backends.circuits.strawberry import load_strawberryfields
 from quadmeter.states.factors import Complexes
 
 MAX_PAIR_LEVELS = 64

@@ -5,8 +5,8 @@ from math import lgamma, log, prod
 
 import numpy as np
 
-from quadmeter.backends.strawberry import gaussian_channel
-from quadmeter.backends.strawberry_parts import cat_terms, gkp_terms
+from quadmeter.backends.circuits.strawberry import gaussian_channel
+from quadmeter.backends.circuits.strawberry_parts import cat_terms, gkp_terms
 from quadmeter.errors import LimitError
 from quadmeter.limits import Limits
 from quadmeter.states.circuit import Circuit, Gate

@@ -6,8 +6,8 @@ import numpy as np
 
 from quadmeter.arrays import Floats
 from quadmeter.contract.analysis import Values
+from quadmeter.contract.console.histograms import Histograms, histograms
 from quadmeter.contract.files import Data
-from quadmeter.contract.histograms import Histograms, histograms
 from quadmeter.contract.requests import set_up
 from quadmeter.errors import InputError
 from quadmeter.estimation.fit import Fit

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import polar
 
 from quadmeter.arrays import Floats
-from quadmeter.backends import gaussian_maps
-from quadmeter.backends.strawberry import gaussian_channel
-from quadmeter.backends.strawberry_parts import mesh
+from quadmeter.backends.circuits import gaussian_maps
+from quadmeter.backends.circuits.strawberry import gaussian_channel
+from quadmeter.backends.circuits.strawberry_parts import mesh
 from quadmeter.states.circuit import Gate
 from quadmeter.states.factors import Complexes
 from quadmeter.states.operations import OPERATIONS

@@ -4,8 +4,8 @@ import numpy as np
 
 from quadmeter.arrays import Floats
 from quadmeter.backends.cache import Cache
-from quadmeter.backends.fock_register import Register
-from quadmeter.backends.fock_steps import Step, steps_of
+from quadmeter.backends.circuits.fock_register import Register
+from quadmeter.backends.circuits.fock_steps import Step, steps_of
 from quadmeter.errors import InputError, LimitError, Notice
 from quadmeter.limits import Limits
 from quadmeter.states.amplitudes import populations

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 from quadmeter.arrays import Floats
-from quadmeter.backends import gaussian_maps
 from quadmeter.backends.cache import Cache
+from quadmeter.backends.circuits import gaussian_maps
 from quadmeter.errors import LimitError
 from quadmeter.limits import Limits
 from quadmeter.states.circuit import Circuit, Gate

@@ -4,9 +4,9 @@ from math import prod
 
 import numpy as np
 
-from quadmeter.backends import fock_elements as elements
-from quadmeter.backends.fock_steps import Step
-from quadmeter.backends.strawberry_parts import MAX_PAIR_LEVELS, two_mode_matrix
+from quadmeter.backends.circuits import fock_elements as elements
+from quadmeter.backends.circuits.fock_steps import Step
+from quadmeter.backends.circuits.strawberry_parts import MAX_PAIR_LEVELS, two_mode_matrix
 from quadmeter.errors import LimitError
 from quadmeter.states.dense import branches, compressed
 from quadmeter.states.factors import Complexes
