@@ -71,18 +71,19 @@ def start_and_checkpoints(shots: int, repeats: int) -> None:
         print(f"A job of {shots:,} shots takes {median(ratios):.2f} times a blocking call ({plain:.1f} s)")
 
 
-def second_worker(shots: int) -> None:
+def second_worker(shots: int, repeats: int) -> None:
     with running_postgres() as postgres:
         shared = {"QUADMETER_DATABASE_URL": postgres.url, "QUADMETER_THREADS": "1"}
         with running_service("--no-worker", **shared) as url, Client(url) as client:
             with started("worker", "--id", "first", **shared) as first:
                 announced(first)
-                alone, expected = long_job(client, shots)
+                alone = [long_job(client, shots) for _ in range(repeats)]
                 with started("worker", "--id", "second", **shared) as second:
                     announced(second)
-                    together, result = long_job(client, shots)
-            assert result == expected
-    print(f"Two single-threaded workers are {alone / together:.2f} times as fast as one ({alone:.1f} s)")
+                    together = [long_job(client, shots) for _ in range(repeats)]
+    assert all(result == alone[0][1] for _, result in alone + together)
+    one, two = ([round(seconds, 1) for seconds, _ in runs] for runs in (alone, together))
+    print(f"Two single-threaded workers are {median(one) / median(two):.2f} times as fast as one ({two}, {one} s)")
 
 
 def long_job(client: Client, shots: int) -> tuple[float, Result]:
@@ -101,7 +102,7 @@ def main() -> None:
     options = parser.parse_args()
     crowd(options.clients, options.jobs)
     start_and_checkpoints(int(options.shots), options.repeats)
-    second_worker(int(options.shots))
+    second_worker(int(options.shots), options.repeats)
 
 
 if __name__ == "__main__":
