@@ -74,13 +74,16 @@ def start_and_checkpoints(shots: int, repeats: int) -> None:
 def second_worker(shots: int, repeats: int) -> None:
     with running_postgres() as postgres:
         shared = {"QUADMETER_DATABASE_URL": postgres.url, "QUADMETER_THREADS": "1"}
-        with running_service("--no-worker", **shared) as url, Client(url) as client:
-            with started("worker", "--id", "first", **shared) as first:
-                announced(first)
-                alone = [long_job(client, shots) for _ in range(repeats)]
-                with started("worker", "--id", "second", **shared) as second:
-                    announced(second)
-                    together = [long_job(client, shots) for _ in range(repeats)]
+        with (
+            running_service("--no-worker", **shared) as url,
+            Client(url) as client,
+            started("worker", "--id", "first", **shared) as first,
+        ):
+            announced(first)
+            alone = [long_job(client, shots) for _ in range(repeats)]
+            with started("worker", "--id", "second", **shared) as second:
+                announced(second)
+                together = [long_job(client, shots) for _ in range(repeats)]
     assert all(result == alone[0][1] for _, result in alone + together)
     one, two = ([round(seconds, 1) for seconds, _ in runs] for runs in (alone, together))
     print(f"Two single-threaded workers are {median(one) / median(two):.2f} times as fast as one ({two}, {one} s)")
