@@ -26,7 +26,7 @@ from quadmeter.storage.errors import NotFoundError, UnavailableError
 from quadmeter_client.models import JobFailure
 
 _log = logging.getLogger(__name__)
-_SPAN_SECONDS = 0.4
+_SPAN_SECONDS = 0.8
 _SPAN_BYTES = 2**25
 _RETRY_SECONDS = 0.5
 _LOCK_SECONDS = 0.1
