@@ -1,12 +1,9 @@
-import json
-
 import pytest
 
 from quadmeter_client import InvalidRequestError
-from tests.support.service import ROOT
+from tests.support.cases import cases
 
-LINES = (ROOT / "tests/cases/known_answers.jsonl").read_text(encoding="utf-8").splitlines()
-CASES = {case["name"]: case for case in map(json.loads, LINES) if case["needs"] in ("pure strings", "any angle")}
+CASES = {case["name"]: case for case in cases("known_answers")}
 
 # The file gives the cause of a refusal and not its wording.
 REFUSALS = {

@@ -2,8 +2,10 @@ import json
 import re
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
+from quadmeter_client import states
 from tests.support.service import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,6 +31,22 @@ def test_the_python_examples_run(service_url, page):
             assert abs(estimate.value - estimate.bias - estimate.exact) < 6 * estimate.std_error
     names["client"].close()
     plt.close("all")
+
+
+@pytest.mark.parametrize(("page", "name", "vacuum"), [("analysis", "0", 0), ("applications", "gaussian_purity", 1)])
+def test_the_examples_on_recorded_data_run(client, tmp_path, monkeypatch, page, name, vacuum):
+    """On shots of the vacuum. The last line reads files, and must find the vacuum's value."""
+    rng = np.random.default_rng(0)
+    monkeypatch.chdir(tmp_path)
+    for file in ("x", "p", "0", "60", "120", "blocked"):
+        times = [np.arange(5000)] if page == "analysis" else []
+        np.savetxt(f"{file}.csv", np.column_stack([*times, rng.normal(size=5000)]), delimiter=",")
+    names = dict(zip(("xs", "ps", "blocked", "qs"), rng.normal(size=(4, 5000)), strict=True))
+    names |= {"thetas": rng.uniform(0, np.pi, 5000), "client": client, "np": np, "states": states}
+    *lines, last = blocks(f"docs/{page}.md", "python")[0].splitlines()
+    exec("\n".join(lines), names)
+    found = eval(last, names)[name]
+    assert abs(found.value - vacuum) < 4 * found.std_error < 0.2
 
 
 def test_the_example_requests_run(http):
