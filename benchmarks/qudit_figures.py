@@ -25,7 +25,7 @@ STATES = {"|000⟩": lambda d: states.basis(0, 0, 0), "GHZ state": lambda d: sta
 
 def runs(state: models.State, d: int, strategy: str, shots: int) -> tuple[Any, float, float]:
     """The energies of several seeds, the exact one, and the standard error that a plan predicts."""
-    water = str(read_force_constants(ROOT / "tests/cases/water.csv"))
+    water = str(read_force_constants(ROOT / "examples/water.csv"))
     request = models.Request(observables=water, state=state, dims=[d] * 3, strategy=strategy, shots=shots, seed=0)
     setup = set_up(request, Limits(), shots, measuring=True)
     assert setup.sampler is not None

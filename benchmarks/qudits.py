@@ -35,7 +35,7 @@ def molecules(folder: Path) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def hard_cases() -> Iterator[tuple[str, dict[str, Any]]]:
-    water = {"observables": str(read_force_constants(ROOT / "tests/cases/water.csv")), "dims": [5] * 3}
+    water = {"observables": str(read_force_constants(ROOT / "examples/water.csv")), "dims": [5] * 3}
     ground, ghz = ket(np.eye(125)[0]), ket(np.arange(125) % 31 == 0)
     for strategy in STRATEGIES:
         yield f"water, ground, {strategy}", water | {"state": ground, "strategy": strategy}
@@ -54,7 +54,7 @@ def hard_cases() -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def clifford_cases() -> Iterator[tuple[str, dict[str, Any]]]:
-    water = {"observables": str(read_force_constants(ROOT / "tests/cases/water.csv")), "dims": [5] * 3}
+    water = {"observables": str(read_force_constants(ROOT / "examples/water.csv")), "dims": [5] * 3}
     yield "water, GHZ, clifford", water | {"state": states.ghz(3, 5)}
     ghz = {"dims": [3] * 5, "state": states.ghz(5, 3)}
     for shots in (25, 250, 750, 2500):

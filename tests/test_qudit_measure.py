@@ -200,7 +200,7 @@ def test_intervals_allow_for_a_string_that_is_seldom_drawn():
 
 
 def test_water_planned_for_the_wrong_eigenstate():
-    water, ghz = str(read_force_constants(ROOT / "tests/cases/water.csv")), ket(np.arange(27) % 13 == 0)
+    water, ghz = str(read_force_constants(ROOT / "examples/water.csv")), ket(np.arange(27) % 13 == 0)
     assert estimate(water, ghz, dims=[3] * 3).estimates[0].exact == pytest.approx(0.06582673, abs=1e-8)
     error, reported, held = repeated(100, water, ghz, dims=[3] * 3, prior=ket(np.eye(27)[0]), shots=1000)
     assert reported == pytest.approx(error, rel=0.25)

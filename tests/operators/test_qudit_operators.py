@@ -107,7 +107,7 @@ def test_expansions_are_limited(text):
 @pytest.mark.parametrize("hbar", [1, 2])
 @pytest.mark.parametrize(("d", "ghz"), [(3, 0.06582673), (5, 0.11137613)])
 def test_water(d, ghz, hbar):
-    matrix = dense(read(read_force_constants(ROOT / "tests/cases/water.csv"), [d] * 3, hbar), [d] * 3)
+    matrix = dense(read(read_force_constants(ROOT / "examples/water.csv"), [d] * 3, hbar), [d] * 3)
     diagonal = np.arange(d) * (d * d + d + 1)
     assert matrix[0, 0] == pytest.approx(0.02164197, abs=1e-8)
     assert matrix[np.ix_(diagonal, diagonal)].sum() / d == pytest.approx(ghz, abs=1e-8)
