@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
-from quadmeter.contract import service
-from quadmeter.contract.analysis import Recorded
 from quadmeter.files import ReadOptions, read_shots
 from quadmeter.limits import Limits
+from quadmeter.service import stateless
+from quadmeter.wire.analysis import Recorded
 from quadmeter_client import models, states
 from tests.records.bench import PHOTONS, SIX, XP, along, at_angles, flashes, normals, photon, read_as, run, sweep
 
@@ -44,7 +44,7 @@ def speed(shots: int) -> None:
         print(f"{label:<28}{taken:8.3f} s{taken / allowed:7.2f} × {other} ({allowed:.3f} s)")
 
     with tempfile.TemporaryDirectory() as name:
-        folder, simulated = Path(name), seconds(lambda: service.estimate(request, Limits()))
+        folder, simulated = Path(name), seconds(lambda: stateless.estimate(request, Limits()))
         fixed: dict[Path, list[float] | None] = {folder / f"{i}.npy": [angle] for i, angle in enumerate(XP)}
         for path, record in zip(fixed, at_angles(rng, XP, shots // 2), strict=True):
             np.save(path, record.samples)

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.stats import unitary_group
 from thewalrus.symplectic import interferometer, squeezing
 
-from quadmeter.contract import service
 from quadmeter.limits import Limits
+from quadmeter.service import stateless
 from quadmeter_client import models
 
 ROOT = Path(__file__).parents[1]
@@ -19,12 +19,12 @@ STRATEGIES = ("importance", "shadow", "ogm", "optimal")
 
 
 def estimate(**request: Any) -> models.Result:
-    return service.estimate(models.Request(**request), Limits())
+    return stateless.estimate(models.Request(**request), Limits())
 
 
 def predicted_variance(**request: Any) -> float:
     """Per shot."""
-    plan = service.plan(models.Request(**{"shots": 10**6} | request), Limits())
+    plan = stateless.plan(models.Request(**{"shots": 10**6} | request), Limits())
     return plan.shots * plan.predictions[0].std_error ** 2
 
 

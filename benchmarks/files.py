@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import row, seconds
-from quadmeter.contract.files import ShotFile, read_files
 from quadmeter.files import ReadOptions
+from quadmeter.wire.files import ShotFile, read_files
 from tests.records.bench import along, run, sweep
 
 

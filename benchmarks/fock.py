@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from benchmarks.sampler import calls_per_second
-from quadmeter.backends.circuits.strawberry import load_strawberryfields
-from quadmeter.contract.backends import sampler_for, simulate
+from quadmeter.circuits.circuit import Place, checked_circuit, checked_gate
+from quadmeter.circuits.strawberry import load_strawberryfields
 from quadmeter.limits import Limits
-from quadmeter.states.circuit import Place, checked_circuit, checked_gate
+from quadmeter.simulators.choice import sampler_for, simulate
 
 Gates = list[tuple[str, list[Any], list[int]]]
 

@@ -10,10 +10,10 @@ from matplotlib.ticker import LogLocator
 
 from benchmarks.common import ROOT
 from benchmarks.figures import STYLES, finish, save
-from quadmeter.contract.requests import set_up
-from quadmeter.forecast import forecast
 from quadmeter.limits import Limits
-from quadmeter.measure import measure
+from quadmeter.pipeline.forecast import forecast
+from quadmeter.pipeline.measure import measure
+from quadmeter.wire.requests import set_up
 from quadmeter_client import models, states
 from quadmeter_client._qudits import read_force_constants
 

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import ROOT, STRATEGIES, predicted_variance, row
-from quadmeter.contract.requests import set_up
 from quadmeter.limits import Limits
-from quadmeter.measure import measure
+from quadmeter.pipeline.measure import measure
+from quadmeter.wire.requests import set_up
 from quadmeter_client import models, states
 from quadmeter_client._qudits import read_force_constants
 

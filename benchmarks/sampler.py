@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from quadmeter.backends.circuits.strawberry import load_strawberryfields, prepare
-from quadmeter.backends.gaussian import GaussianSampler
-from quadmeter.states.circuit import Place, checked_circuit, checked_gate
+from quadmeter.circuits.circuit import Place, checked_circuit, checked_gate
+from quadmeter.circuits.strawberry import load_strawberryfields, prepare
+from quadmeter.simulators.gaussian import GaussianSampler
 
 MODES = 16
 BLOCK = 8192

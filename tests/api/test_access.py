@@ -3,7 +3,7 @@ from typer.testing import CliRunner
 
 from quadmeter.cli.main import app
 from quadmeter.errors import InputError
-from quadmeter.settings import Settings
+from quadmeter.service.configuration import Configuration
 from tests.support.app import talk
 
 
@@ -41,8 +41,8 @@ def test_without_keys_only_this_machine_is_answered(http, headers, status):
 def test_without_keys_the_service_does_not_listen_beyond_loopback(tmp_path):
     for host in ("0.0.0.0", "::", "", "lab.test"):
         with pytest.raises(InputError, match="Set QUADMETER_API_KEYS"):
-            Settings(host=host, api_keys="").require_safe_host()
-        Settings(host=host, api_keys="key").require_safe_host()
+            Configuration(host=host, api_keys="").require_safe_host()
+        Configuration(host=host, api_keys="key").require_safe_host()
     (tmp_path / "file").touch()  # as the data directory, it would stop a start that got past the guard
     command = ["serve", "--host", "0.0.0.0", "--data-dir", str(tmp_path / "file")]
     run = CliRunner().invoke(app, command, env={"QUADMETER_API_KEYS": None})

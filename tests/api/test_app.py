@@ -5,10 +5,10 @@ import threading
 
 import pytest
 
-from quadmeter.contract import service
 from quadmeter.errors import InputError
 from quadmeter.limits import Limits
-from quadmeter.settings import load_settings
+from quadmeter.service import stateless
+from quadmeter.service.configuration import load_configuration
 from tests.support.app import talk
 
 REQUEST = {"observables": "x0", "state": {"kind": "circuit", "modes": 1}}
@@ -17,7 +17,7 @@ REQUEST = {"observables": "x0", "state": {"kind": "circuit", "modes": 1}}
 @pytest.mark.parametrize(("calls", "status"), [(2, 200), (1, 429)])
 def test_other_requests_are_served_during_an_estimate_while_there_is_room(monkeypatch, calls, status):
     started, release = threading.Event(), threading.Event()
-    estimate = service.estimate
+    estimate = stateless.estimate
 
     def held(request, limits):
         if request.seed == 1:
@@ -32,13 +32,13 @@ def test_other_requests_are_served_during_an_estimate_while_there_is_room(monkey
         release.set()
         return [*others, await slow]
 
-    monkeypatch.setattr(service, "estimate", held)
+    monkeypatch.setattr(stateless, "estimate", held)
     responses = talk(conversation, blocking_calls=calls, waiting_calls=0)
     assert [response.status_code for response in responses] == [200, status, 200]
 
 
 def test_a_fault_of_the_service_is_a_problem_that_shows_nothing_inside(monkeypatch):
-    monkeypatch.setattr(service, "estimate", lambda request, limits: {}["inside"])
+    monkeypatch.setattr(stateless, "estimate", lambda request, limits: {}["inside"])
     response = talk(lambda http: http.post("/v1/estimate", json=REQUEST))
     assert (response.status_code, response.json()["code"]) == (500, "internal_error")
     assert "inside" not in response.text
@@ -62,7 +62,7 @@ def test_an_oversized_body_is_not_read_to_its_end(headers, chunks_read):
 
 def test_a_limit_comes_from_the_environment(monkeypatch):
     monkeypatch.setenv("QUADMETER_LIMITS__MODES", "3")
-    assert load_settings().limits == Limits(modes=3)
+    assert load_configuration().limits == Limits(modes=3)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_a_limit_comes_from_the_environment(monkeypatch):
 def test_a_bad_setting_is_named(monkeypatch, variable, value, cause):
     monkeypatch.setenv(variable, value)
     with pytest.raises(InputError, match=cause) as refusal:
-        load_settings()
+        load_configuration()
     assert variable.startswith(refusal.value.field)
 
 

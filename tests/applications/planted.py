@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from quadmeter.contract.analysis import Recorded
-from quadmeter.contract.applications import apply
-from quadmeter.contract.files import Data
 from quadmeter.limits import Limits
+from quadmeter.wire.analysis import Recorded
+from quadmeter.wire.applications import apply
+from quadmeter.wire.files import Data
 from quadmeter_client import models, states
 from tests.records.bench import SIX, XP, along, at_angles, normals, sweep
 

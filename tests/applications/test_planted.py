@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from quadmeter.contract.analysis import Recorded
-from quadmeter.contract.files import Data
 from quadmeter.errors import InputError
+from quadmeter.wire.analysis import Recorded
+from quadmeter.wire.files import Data
 from quadmeter_client import models, states
 from tests.applications.planted import BELL_ERRORS, CASES, coverage, epr, flipped_bell, joint, run
 from tests.records.bench import XP, at_angles

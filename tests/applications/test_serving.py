@@ -9,9 +9,9 @@ from typer.testing import CliRunner
 
 from quadmeter.cli.applications import SUMMARIES
 from quadmeter.cli.main import app
-from quadmeter.contract.files import Data
 from quadmeter.devices.emulator.bench import Bench
 from quadmeter.devices.emulator.server import Emulator
+from quadmeter.wire.files import Data
 from quadmeter_client import AsyncClient, Client, InvalidRequestError, ServiceError, models, states, x
 from quadmeter_client.models._application import APPLICATIONS
 from tests.applications.planted import BELL_ERRORS, epr, flipped_bell, run, truths

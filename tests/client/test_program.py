@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import unitary_group
 
-from quadmeter.backends.circuits.strawberry import load_strawberryfields
+from quadmeter.circuits.strawberry import load_strawberryfields
 from quadmeter_client import InvalidRequestError, p, states, x
 
 sf = load_strawberryfields()

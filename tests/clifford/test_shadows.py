@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import chisquare
 
 from quadmeter.clifford import (
-    Gate,
+    CliffordGate,
     Product,
     Tableau,
     density_state,
@@ -57,8 +57,8 @@ def states(d, n, rng):
 @cache
 def stabiliser_bases(d, n):
     """Every basis that a Clifford can measure, as the orbit of the computational one under dense gates."""
-    gates = [Gate(name, (q,)) for name in ("fourier", "phase") for q in range(n)]
-    gates += [Gate("sum", (q, q + 1)) for q in range(n - 1)]
+    gates = [CliffordGate(name, (q,)) for name in ("fourier", "phase") for q in range(n)]
+    gates += [CliffordGate("sum", (q, q + 1)) for q in range(n - 1)]
     probe = gaussian(np.random.default_rng(0), d**n)
     queue, found = [np.eye(d**n, dtype=complex)], {}
     while queue:

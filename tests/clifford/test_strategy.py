@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from quadmeter.contract import service
 from quadmeter.errors import InputError, LimitError
 from quadmeter.estimation.tally import tally_shots
-from quadmeter.forecast import forecast
 from quadmeter.limits import Limits
-from quadmeter.measure import measure, measure_block
-from quadmeter.report import report
-from quadmeter.schedule import next_stage
+from quadmeter.pipeline.forecast import forecast
+from quadmeter.pipeline.measure import measure, measure_block
+from quadmeter.pipeline.report import report
+from quadmeter.pipeline.schedule import next_round
+from quadmeter.service import stateless
 from quadmeter.storage import codec
 from quadmeter_client import Client, models, states
 from tests.support.local import codes, estimate, plan, prepared
@@ -54,9 +54,9 @@ def test_a_plan_predicts_the_spread_and_takes_no_samples():
         values = setup.sampler.sample(None, np.array([50_000]), np.random.default_rng(2))
         assert planned.predictions[0].std_error == pytest.approx(values.std() / np.sqrt(50_000), rel=0.02)
         assert (planned.settings, planned.setting_count, codes(planned)) == ([], 0, ["settings_not_listed"])
-    stage = forecast(setup.experiment).stage
+    planned_round = forecast(setup.experiment).planned_round
     with pytest.raises(InputError, match="takes no samples"):
-        tally_shots(stage.plan, stage.detector, [])
+        tally_shots(planned_round.plan, planned_round.detector, [])
 
 
 def test_thirty_qutrits_give_their_overlap_and_an_honest_local_value():
@@ -82,9 +82,13 @@ def test_intervals_hold_however_seldom_a_term_is_seen(shots):
 def test_a_precision_is_met_and_stored_stages_give_the_same_result():
     setup = prepared(["n0 n1", {"projector": states.ghz(2, 3)}], states.ghz(2, 3), precision=0.03, **SMALL)
     experiment, rounds = replace(setup.experiment, block_shots=10**6), []
-    while (stage := next_stage(experiment, rounds)) is not None:
-        stage = codec.decode(codec.encode(stage))
-        rounds.append(stage.measured(codec.decode(codec.encode(measure_block(experiment, setup.sampler, stage, 0)))))
+    while (planned_round := next_round(experiment, rounds)) is not None:
+        planned_round = codec.decode(codec.encode(planned_round))
+        rounds.append(
+            planned_round.measured(
+                codec.decode(codec.encode(measure_block(experiment, setup.sampler, planned_round, 0)))
+            )
+        )
     stored, direct = report(experiment, rounds), measure(experiment, setup.sampler)
     assert len(rounds) > 1
     assert 0.02 < stored.std_errors.max() <= 0.03
@@ -126,4 +130,4 @@ def test_a_job_gives_the_result_of_a_blocking_call(service_url):
 def test_the_work_of_the_tableaus_counts_toward_the_limit():
     request = models.Request(observables={"projector": GHZ}, state=GHZ, shots=10**6, **LARGE)
     with pytest.raises(LimitError, match="limit on work"):
-        service.estimate(request, Limits())
+        stateless.estimate(request, Limits())

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from quadmeter.clifford import Gate, Tableau, random_clifford, register, stabiliser_state
+from quadmeter.clifford import CliffordGate, Tableau, random_clifford, register, stabiliser_state
 from quadmeter.clifford.gates import act, conjugate_rows
 from quadmeter.clifford.paulis import MAX_LEVELS, multiply, phase_order
 from quadmeter.clifford.reference import pauli_matrix
@@ -27,12 +27,12 @@ def gate_matrices(d):
     power = np.linalg.matrix_power
     for k in (1, 2, -1):
         for name, matrix in singles.items():
-            yield Gate(name, (0,), k), np.kron(power(matrix, k), one)
-            yield Gate(name, (1,), k), np.kron(one, power(matrix, k))
-        yield Gate("sum", (0, 1), k), sum(np.kron(np.diag(one[a]), power(shift, a * k)) for a in range(d))
-        yield Gate("sum", (1, 0), k), sum(np.kron(power(shift, a * k), np.diag(one[a])) for a in range(d))
+            yield CliffordGate(name, (0,), k), np.kron(power(matrix, k), one)
+            yield CliffordGate(name, (1,), k), np.kron(one, power(matrix, k))
+        yield CliffordGate("sum", (0, 1), k), sum(np.kron(np.diag(one[a]), power(shift, a * k)) for a in range(d))
+        yield CliffordGate("sum", (1, 0), k), sum(np.kron(power(shift, a * k), np.diag(one[a])) for a in range(d))
     for k in range(1, d):
-        yield Gate("multiply", (1,), k), np.kron(one, one[:, k * j % d])
+        yield CliffordGate("multiply", (1,), k), np.kron(one, one[:, k * j % d])
 
 
 @pytest.mark.parametrize("d", [2, 3, 5])
@@ -145,7 +145,10 @@ def test_other_registers_are_refused(dims, reason):
     assert refusal.value.field == "dims"
 
 
-@pytest.mark.parametrize("gate", [Gate("sum", (0, 0)), Gate("x", (2,)), Gate("multiply", (0,), 3), Gate("t", (0,))])
+@pytest.mark.parametrize(
+    "gate",
+    [CliffordGate("sum", (0, 0)), CliffordGate("x", (2,)), CliffordGate("multiply", (0,), 3), CliffordGate("t", (0,))],
+)
 def test_bad_gates_are_refused(gate):
     with pytest.raises(InputError):
         Tableau.identity([3, 3]).then([gate])

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from quadmeter.contract.requests import set_up
 from quadmeter.devices.config import load_devices
 from quadmeter.devices.sampler import DeviceSampler
 from quadmeter.limits import Limits
-from quadmeter.measure import measure
+from quadmeter.pipeline.measure import measure
+from quadmeter.wire.requests import set_up
 from quadmeter_client import models
 
 EPR = "(x0 - x1)^2 + (p0 + p1)^2"

@@ -9,8 +9,8 @@ import pytest
 
 from quadmeter.devices.emulator.faults import Fault, Faults
 from quadmeter.errors import InputError
-from quadmeter.jobs import downloads
-from quadmeter.jobs.excerpts import job_histograms
+from quadmeter.service import downloads
+from quadmeter.service.console.job_histograms import job_histograms
 from quadmeter.storage import jobs
 from quadmeter.storage.errors import UnavailableError
 from quadmeter_client import models, states
@@ -23,25 +23,25 @@ from tests.support.service import eventually
 def desk_for(tmp_path):
     def desk_for(emulator, **options):
         device = declare(emulator, tmp_path, **options)
-        desk = stack.enter_context(opened(tmp_path, devices=tmp_path / "devices.toml"))
-        desk.devices["emulator"] = device
-        return desk
+        service = stack.enter_context(opened(tmp_path, devices=tmp_path / "devices.toml"))
+        service.devices["emulator"] = device
+        return service
 
     with ExitStack() as stack:
         yield desk_for
 
 
-def submit(desk, observables=EPR, **fields):
-    return desk.submit(models.Request(observables=observables, **{"backend": "emulator", "seed": 0} | fields)).id
+def submit(service, observables=EPR, **fields):
+    return service.submit(models.Request(observables=observables, **{"backend": "emulator", "seed": 0} | fields)).id
 
 
-def run(desk, *arguments, **fields):
-    runner_of(desk)(job_id := submit(desk, *arguments, **fields), None)
-    return desk.get(job_id)
+def run(service, *arguments, **fields):
+    runner_of(service)(job_id := submit(service, *arguments, **fields), None)
+    return service.get(job_id)
 
 
-def kept(desk, job):
-    with np.load(io.BytesIO(b"".join(downloads.of_job(desk.database, job.id).npz()))) as archive:
+def kept(service, job):
+    with np.load(io.BytesIO(b"".join(downloads.of_job(service.database, job.id).npz()))) as archive:
         return dict(archive)
 
 
@@ -51,9 +51,9 @@ def kept(desk, job):
 )
 def test_the_epr_variance_through_faults(start, desk_for, fields):
     emulator = start(Faults(tuple(Fault), rate=0.2, limit=4))
-    desk = desk_for(emulator, timeout=0.2)
-    desk.devices["emulator"].retries = 4  # enough, even if all four faults hit one buffer
-    job = run(desk, confidence=0.999, **fields)
+    service = desk_for(emulator, timeout=0.2)
+    service.devices["emulator"].retries = 4  # enough, even if all four faults hit one buffer
+    job = run(service, confidence=0.999, **fields)
     [estimate] = job.result.estimates
     assert estimate.interval[0] < lossy_epr() < estimate.interval[1]
     assert (job.status, estimate.exact, job.result.warnings) == ("completed", None, [])
@@ -67,9 +67,9 @@ def test_a_vacuum_reference_s_error_is_stored_with_its_blocks(start, desk_for):
 
 
 def test_histograms_show_the_cutoff_that_the_shots_set_and_not_the_prior_s(start, desk_for):
-    desk = desk_for(start())
-    job = run(desk, "x0^2", shots=4000, state=states.vacuum(), cutoff={"sigmas": 2})
-    [found], shots = job_histograms(desk, job.id, 0).histograms, kept(desk, job)["samples"]
+    service = desk_for(start())
+    job = run(service, "x0^2", shots=4000, state=states.vacuum(), cutoff={"sigmas": 2})
+    [found], shots = job_histograms(service, job.id, 0).histograms, kept(service, job)["samples"]
     assert found.bound == pytest.approx(2 * shots.std(), rel=0.03)  # the prior's would be 2, and this is 3.7
     assert found.outside == round(job.result.cutoff.outside * 4000)
 
@@ -81,8 +81,8 @@ def test_clipping_is_reported(start, desk_for):
 
 @pytest.mark.parametrize(("replies", "has_result"), [(2, False), (12, True)])
 def test_a_failure_names_its_cause_and_keeps_the_unfinished_block(start, desk_for, tmp_path, replies, has_result):
-    desk = desk_for(start(Faults((Fault.SHORT,), after=replies)))
-    job = run(desk, state=states.tmsv(1.0), shots=8000, angles="xp")
+    service = desk_for(start(Faults((Fault.SHORT,), after=replies)))
+    job = run(service, state=states.tmsv(1.0), shots=8000, angles="xp")
     assert (job.status, job.error.code, "4 tries" in job.error.detail) == ("failed", "device_failed", True)
     with opened(tmp_path) as without_devices:
         shots = kept(without_devices, job)

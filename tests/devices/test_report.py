@@ -7,9 +7,9 @@ from quadmeter.devices.calibration import VacuumReference
 from quadmeter.devices.device import Device
 from quadmeter.devices.report import device_report
 from quadmeter.devices.sampler import DeviceSampler
-from quadmeter.measure import measure_block
-from quadmeter.report import report
-from quadmeter.schedule import next_stage
+from quadmeter.pipeline.measure import measure_block
+from quadmeter.pipeline.report import report
+from quadmeter.pipeline.schedule import next_round
 from quadmeter_client import states
 from tests.devices.benches import experiment_for
 
@@ -47,9 +47,9 @@ def device():
 
 def measured(experiment, device):
     sampler, rounds = DeviceSampler(device, experiment.goal.modes, experiment.detector.hbar), []
-    while (stage := next_stage(experiment, rounds)) is not None:
-        assert stage.plan.block_count == 1
-        rounds.append(stage.measured(measure_block(experiment, sampler, stage, 0)))
+    while (planned_round := next_round(experiment, rounds)) is not None:
+        assert planned_round.plan.block_count == 1
+        rounds.append(planned_round.measured(measure_block(experiment, sampler, planned_round, 0)))
     return device_report(experiment, rounds, sampler.diagnostics), rounds
 
 

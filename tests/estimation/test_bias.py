@@ -4,7 +4,7 @@ from scipy.stats import chi2, norm
 
 from quadmeter.estimation.bias import biases
 from quadmeter.estimation.evidence import Evidence
-from quadmeter.measure import measure_rounds
+from quadmeter.pipeline.measure import measure_rounds
 from quadmeter_client import states
 from tests.support.local import codes, estimate, prepared
 

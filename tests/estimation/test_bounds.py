@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from quadmeter.estimation.bounds import string_sizes
 from quadmeter.estimation.values import reference_shot_values
+from quadmeter.pipeline.schedule import next_round
 from quadmeter.planning.plan import RandomPlan, Runs
-from quadmeter.schedule import next_stage
 from quadmeter_client import states
 from tests.support.local import TMSV, estimate, prepared, random_gaussian, random_strings
 
@@ -25,15 +25,15 @@ def test_no_outcomes_within_the_range_beat_the_proven_bound(seed, strategy, boun
     """The worst source puts every shot where |f_s| is largest, so search the range for that."""
     rng = np.random.default_rng(seed)
     request = {"strategy": strategy, "cutoff": {"bound": bound}, "noise": {"sigma": sigma, "efficiency": efficiency}}
-    stage = next_stage(
+    planned_round = next_round(
         prepared(random_strings(2, 4, 4, rng) + " + x0 p1", random_gaussian(2, rng), **request).experiment, []
     )
-    plan, grid = stage.plan, np.array(list(product(np.linspace(-bound, bound, 21), repeat=2)))
+    plan, grid = planned_round.plan, np.array(list(product(np.linspace(-bound, bound, 21), repeat=2)))
     worst = np.array(
         [
             (
                 reference_shot_values(
-                    plan, stage.detector, Runs(np.array([s]), setting[None], np.array([len(grid)])), grid
+                    plan, planned_round.detector, Runs(np.array([s]), setting[None], np.array([len(grid)])), grid
                 )
                 ** 2
             ).max()
@@ -46,7 +46,7 @@ def test_no_outcomes_within_the_range_beat_the_proven_bound(seed, strategy, boun
         variance = (
             plan.probabilities @ worst / plan.shots if isinstance(plan, RandomPlan) else (worst / plan.counts).sum()
         )
-    assert variance <= plan.variance_bound(string_sizes(plan, stage.detector, bound))[0] * (1 + 1e-9)
+    assert variance <= plan.variance_bound(string_sizes(plan, planned_round.detector, bound))[0] * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("strategy", ["ogm", "shadow", "importance", "optimal"])

@@ -4,16 +4,18 @@ import pytest
 from quadmeter.estimation.fit import Fit
 from quadmeter.estimation.tally import Excerpt, excerpt_quota, tally_shots
 from quadmeter.estimation.values import reference_shot_values, shot_values
-from quadmeter.schedule import next_stage
+from quadmeter.pipeline.schedule import next_round
 from tests.support.local import prepared, random_gaussian, random_strings
 
 
 def sampled(chunk=10_000, **fields):
     rng = np.random.default_rng(0)
     setup = prepared([random_strings(3, 10, 5, rng), "n0 x2"], random_gaussian(3, rng), shots=1500, **fields)
-    stage = next_stage(setup.experiment, [])
-    chunks = [(runs, setup.sampler.sample(runs.settings, runs.counts, rng)) for runs in stage.plan.runs(0, chunk, rng)]
-    return stage, chunks
+    planned_round = next_round(setup.experiment, [])
+    chunks = [
+        (runs, setup.sampler.sample(runs.settings, runs.counts, rng)) for runs in planned_round.plan.runs(0, chunk, rng)
+    ]
+    return planned_round, chunks
 
 
 @pytest.mark.parametrize("strategy", ["ogm", "shadow", "optimal"])
@@ -26,17 +28,21 @@ def sampled(chunk=10_000, **fields):
     ],
 )
 def test_the_kernel_agrees_with_its_reference(strategy, detector):
-    stage, [chunk] = sampled(strategy=strategy, **detector)
-    expected = reference_shot_values(stage.plan, stage.detector, *chunk)
-    assert shot_values(stage.plan, stage.detector, *chunk) == pytest.approx(expected, rel=1e-9, abs=1e-9)
+    planned_round, [chunk] = sampled(strategy=strategy, **detector)
+    expected = reference_shot_values(planned_round.plan, planned_round.detector, *chunk)
+    assert shot_values(planned_round.plan, planned_round.detector, *chunk) == pytest.approx(
+        expected, rel=1e-9, abs=1e-9
+    )
 
 
 def test_tallies_add_up_to_the_moments_of_all_shots():
-    stage, chunks = sampled(chunk=97, strategy="ogm")
-    tally = tally_shots(stage.plan, stage.detector, chunks[1::2]) + tally_shots(stage.plan, stage.detector, chunks[::2])
+    planned_round, chunks = sampled(chunk=97, strategy="ogm")
+    tally = tally_shots(planned_round.plan, planned_round.detector, chunks[1::2]) + tally_shots(
+        planned_round.plan, planned_round.detector, chunks[::2]
+    )
     rows = np.concatenate([np.repeat(runs.rows, runs.counts) for runs, _ in chunks])
-    values = np.hstack([reference_shot_values(stage.plan, stage.detector, *chunk) for chunk in chunks])
-    assert (tally.counts == stage.plan.counts).all()
+    values = np.hstack([reference_shot_values(planned_round.plan, planned_round.detector, *chunk) for chunk in chunks])
+    assert (tally.counts == planned_round.plan.counts).all()
     assert tally.largest == max(np.abs(outcomes).max() for _, outcomes in chunks)
     for row in np.unique(rows):
         mean = values[:, rows == row].mean(axis=1)
@@ -46,12 +52,14 @@ def test_tallies_add_up_to_the_moments_of_all_shots():
 
 
 def test_the_excerpt_holds_the_first_shots_of_each_setting():
-    stage, chunks = sampled(chunk=7, strategy="ogm")
-    excerpt = tally_shots(stage.plan, stage.detector, chunks, np.full(len(stage.plan.counts), 10)).excerpt
+    planned_round, chunks = sampled(chunk=7, strategy="ogm")
+    excerpt = tally_shots(
+        planned_round.plan, planned_round.detector, chunks, np.full(len(planned_round.plan.counts), 10)
+    ).excerpt
     rows = np.concatenate([np.repeat(runs.rows, runs.counts) for runs, _ in chunks])
     first = np.arange(len(rows)) - np.searchsorted(rows, rows) < 10
     assert (excerpt.outcomes == np.vstack([outcomes for _, outcomes in chunks])[first]).all()
-    assert (excerpt.settings == stage.plan.settings[rows[first]]).all()
+    assert (excerpt.settings == planned_round.plan.settings[rows[first]]).all()
 
 
 def test_the_excerpt_is_bounded_and_favours_rare_settings():

@@ -193,10 +193,10 @@ def test_an_outage_of_postgres_acknowledges_nothing_and_passes(cluster):
 
 
 def test_one_worker_drives_a_device_across_a_handover_and_a_cancel(cluster, tmp_path):
-    with Client(cluster.url) as client, opened(tmp_path, database_url=cluster.postgres.url) as desk:
+    with Client(cluster.url) as client, opened(tmp_path, database_url=cluster.postgres.url) as service:
         job = client.submit(EPR, backend="emulator", shots=1e7, seed=0)
         eventually(lambda: job.record().shots_done)
-        assert sum(map(desk.queue.hand_over, desk.queue.holders()))
+        assert sum(map(service.queue.hand_over, service.queue.holders()))
         stored = job.record().shots_done
         eventually(lambda: job.record().shots_done > stored + 2**15)
         job.cancel()
@@ -211,13 +211,13 @@ def test_one_worker_drives_a_device_across_a_handover_and_a_cancel(cluster, tmp_
 
 
 def test_two_workers_share_a_job_and_one_is_killed_for_good(cluster, tmp_path):
-    with Client(cluster.url) as client, opened(tmp_path, database_url=cluster.postgres.url) as desk:
-        eventually(lambda: not desk.queue.holders())
+    with Client(cluster.url) as client, opened(tmp_path, database_url=cluster.postgres.url) as service:
+        eventually(lambda: not service.queue.holders())
         job = client.submit("n0 n1 + x0", TMSV, shots=8e7, seed=1)
-        eventually(lambda: job.record().shots_done and desk.queue.holders() == {"first": 2, "second": 2})
+        eventually(lambda: job.record().shots_done and service.queue.holders() == {"first": 2, "second": 2})
         cluster.second.kill()
         cluster.second.wait()
         command = [sys.executable, "-m", "quadmeter", "handover", "second", "--database-url", cluster.postgres.url]
         subprocess.run(command, check=True, env=environment())
         assert job.result(timeout=120) == undisturbed(request(shots=8 * 10**7))
-        assert "second" not in desk.queue.holders()
+        assert "second" not in service.queue.holders()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from quadmeter.errors import LimitError
-from quadmeter.jobs import downloads
+from quadmeter.service import downloads
 from tests.support.jobs import due_spans, opened, request, runner_of, set_up_with, small_blocks, undisturbed
 
 BELL = {"kind": "ket", "amplitudes": [0.5**0.5, 0, 0, 0.5**0.5]}
@@ -14,13 +14,13 @@ PHOTON = {"kind": "circuit", "modes": 1, "gates": [{"op": "Fock", "params": [1],
 
 
 @pytest.fixture
-def desk(tmp_path):
-    with opened(tmp_path) as desk, set_up_with(small_blocks):
-        yield desk
+def service(tmp_path):
+    with opened(tmp_path) as service, set_up_with(small_blocks):
+        yield service
 
 
-def shots_of(desk, job):
-    with np.load(io.BytesIO(b"".join(downloads.of_job(desk.database, job.id).npz()))) as archive:
+def shots_of(service, job):
+    with np.load(io.BytesIO(b"".join(downloads.of_job(service.database, job.id).npz()))) as archive:
         return archive["samples"]
 
 
@@ -37,44 +37,44 @@ def shots_of(desk, job):
         {"observables": "Z0 x1 + X0 p1", "state": BELL | {"levels": 2}, "dims": [2, None], "shots": 1000},
     ],
 )
-def test_spans_out_of_order_and_twice_give_exactly_the_blocking_result(desk, fields):
+def test_spans_out_of_order_and_twice_give_exactly_the_blocking_result(service, fields):
     asked = request(keep_samples=True, **fields)
-    job, run = desk.submit(asked), runner_of(desk)
-    while not desk.get(job.id).ended:
+    job, run = service.submit(asked), runner_of(service)
+    while not service.get(job.id).ended:
         run(job.id, None)
         run(job.id, None)
-        spans = due_spans(desk, job.id)
+        spans = due_spans(service, job.id)
         assert len(spans) <= 4
         for span in reversed(spans):
             run(job.id, span)
             run(job.id, span)
-    job = desk.get(job.id)
+    job = service.get(job.id)
     assert job.result == undisturbed(asked)
-    assert len(shots_of(desk, job)) == job.shots_done == job.result.shots
+    assert len(shots_of(service, job)) == job.shots_done == job.result.shots
 
 
-def test_a_cancelled_job_reports_exactly_the_shots_that_it_keeps(desk):
-    job, run = desk.submit(request("x0^2", shots=2000, keep_samples=True)), runner_of(desk)
+def test_a_cancelled_job_reports_exactly_the_shots_that_it_keeps(service):
+    job, run = service.submit(request("x0^2", shots=2000, keep_samples=True)), runner_of(service)
     run(job.id, None)
-    second, third, fourth, _ = due_spans(desk, job.id)
+    second, third, fourth, _ = due_spans(service, job.id)
     run(job.id, second)
     run(job.id, fourth)
-    cancelled = desk.cancel(job.id)
+    cancelled = service.cancel(job.id)
     run(job.id, third)
-    assert desk.get(job.id) == cancelled
+    assert service.get(job.id) == cancelled
     assert (cancelled.status, cancelled.shots_done, cancelled.result.shots) == ("cancelled", 400, 400)
-    squares = shots_of(desk, job)[:, 0] ** 2
+    squares = shots_of(service, job)[:, 0] ** 2
     assert cancelled.result.value == pytest.approx(squares.mean(), rel=1e-12)
 
 
-def test_a_task_that_keeps_killing_workers_fails_its_job(desk):
-    job = desk.submit(request())
-    runner_of(desk)(job.id, None, attempt=21)
-    assert "Workers died" in desk.get(job.id).error.detail
+def test_a_task_that_keeps_killing_workers_fails_its_job(service):
+    job = service.submit(request())
+    runner_of(service)(job.id, None, attempt=21)
+    assert "Workers died" in service.get(job.id).error.detail
 
 
 def test_kept_samples_are_bounded(tmp_path):
-    with opened(tmp_path, kept_outcomes=1000) as desk:
+    with opened(tmp_path, kept_outcomes=1000) as service:
         with pytest.raises(LimitError, match="kept samples, which allows 500"):
-            desk.submit(request(shots=501, keep_samples=True))
-        assert desk.submit(request(precision=1e-6, keep_samples=True)).shots == 500
+            service.submit(request(shots=501, keep_samples=True))
+        assert service.submit(request(precision=1e-6, keep_samples=True)).shots == 500

@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from quadmeter.planning.optimal import design as optimal_design
+from quadmeter.planning.optimal.angles_basis import MonomialBasis
 from quadmeter.planning.optimal.angles_search import Search
-from quadmeter.planning.optimal.angles_span import Span
 from quadmeter.planning.optimal.splits import Correlated, correlation_matrix, standard_deviations
 from quadmeter.planning.strategies import Prior, design
 from quadmeter_client import states
@@ -20,7 +20,7 @@ def per_shot(observables, state, shots=10**6, **fields):
 
 def designed(observables, state, **fields):
     experiment = prepared(observables, state, **fields).experiment
-    prior = Prior(experiment.prior, experiment.detector.blur)
+    prior = Prior(experiment.prior, experiment.detector.response)
     return design(experiment.goal, prior), prior, experiment.goal
 
 
@@ -68,7 +68,7 @@ def test_the_gradient_over_angles_and_weights_is_the_numerical_one(worst):
     rng = np.random.default_rng(0)
     _, prior, goal = designed(["n0 x1 + x0", "x1 p1 + p1 x1"], random_gaussian(2, rng), strategy="ogm")
     search = Search(
-        Span(goal.observables, goal.modes, prior.moments), rng.uniform(0, 3, (12, 2)), np.ones(12) / 12, worst
+        MonomialBasis(goal.observables, goal.modes, prior.moments), rng.uniform(0, 3, (12, 2)), np.ones(12) / 12, worst
     )
     point = search.start + 0.1 * rng.normal(size=len(search.start))
     numerical = approx_fprime(point, lambda at: search.cost(at)[0], 1e-7)

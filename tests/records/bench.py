@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from quadmeter.contract.analysis import Recorded, analyze
 from quadmeter.limits import Limits
+from quadmeter.wire.analysis import Recorded, analyze
 from quadmeter_client.models._analysis import AnalysisOptions
 
 SIX = np.pi * np.arange(6) / 6

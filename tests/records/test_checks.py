@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from quadmeter.contract.analysis import Recorded
+from quadmeter.wire.analysis import Recorded
 from tests.records.bench import SIX, XP, along, at_angles, flashes, gaussian, photon, read_as, run, sweep
 from tests.support.local import codes
 

@@ -3,8 +3,8 @@ import re
 import numpy as np
 import pytest
 
-from quadmeter.contract.analysis import Recorded
 from quadmeter.errors import InputError
+from quadmeter.wire.analysis import Recorded
 from tests.records.bench import COV, MEAN, PHOTONS, SIX, XP, at_angles, run
 from tests.support.cases import outside_data
 from tests.support.local import codes

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from quadmeter.contract.analysis import Recorded
 from quadmeter.errors import InputError
 from quadmeter.files import ReadOptions, read_shots
 from quadmeter.records.trigonometry import cos_sin
+from quadmeter.wire.analysis import Recorded
 from tests.records.bench import PHOTONS, along, normals, run, sweep
 from tests.support.local import codes
 

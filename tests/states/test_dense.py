@@ -14,7 +14,7 @@ from quadmeter.operators.strings import Strings
 from quadmeter.states.amplitudes import density_state, ket_state, sparse_state
 from quadmeter.states.blank import default_prior
 from quadmeter.states.gaussian import GaussianState
-from quadmeter.states.protocol import Blur, quadrature_moments, string_variances
+from quadmeter.states.protocol import DetectorResponse, quadrature_moments, string_variances
 
 DIMS, LEVELS, PADDED = (2, None, 3), 4, 12
 P = np.pi / 2
@@ -86,8 +86,11 @@ def test_weyl_order_and_noise_agree_with_the_wigner_function(corrected):
     swap = np.kron([[np.cos(phi), np.sin(phi)], [np.sin(phi), -np.cos(phi)]], [[0, 1], [1, 0]])
     gaussian = GaussianState(np.zeros(4), (np.cosh(2 * r) * np.eye(4) + np.sinh(2 * r) * swap) * hbar / 2, hbar)
     rows = [[(0, 0.0, 1), (0, P, 1)], [(0, 0.0, 2), (0, P, 2)], [(0, P, 3), (1, 0.0, 1)], [(0, 0.0, 1), (1, 0.6, 1)]]
-    strings, blur = Strings.of([*rows, [(1, 0.6, 4)]]), Blur(np.array([0.9, 0.7]), np.array([0.2, 0.5]), corrected)
-    dense, wick = (s.moments(strings, blur) for s in (ket_state(ket, None, 24, hbar, "state")[0], gaussian))
+    strings, response = (
+        Strings.of([*rows, [(1, 0.6, 4)]]),
+        DetectorResponse(np.array([0.9, 0.7]), np.array([0.2, 0.5]), corrected),
+    )
+    dense, wick = (s.moments(strings, response) for s in (ket_state(ket, None, 24, hbar, "state")[0], gaussian))
     assert dense.means == pytest.approx(wick.means, abs=1e-10)
     assert dense.covariance(np.arange(5)) == pytest.approx(wick.covariance(np.arange(5)), abs=1e-8)
 

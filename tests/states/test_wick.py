@@ -7,7 +7,7 @@ from thewalrus.reference import hafnian
 from quadmeter.errors import LimitError
 from quadmeter.operators.strings import Strings
 from quadmeter.states.gaussian import GaussianState
-from quadmeter.states.protocol import Blur, string_variances
+from quadmeter.states.protocol import DetectorResponse, string_variances
 from tests.support.local import random_gaussian
 
 P = np.pi / 2
@@ -48,17 +48,22 @@ def test_means_are_the_loop_hafnians_of_the_walrus(displacement):
 @pytest.mark.parametrize("corrected", [True, False])
 @pytest.mark.parametrize("gaussian", [state(2), state(3, 0), GaussianState.vacuum(3, 2.0)])
 def test_covariances_with_noise_agree_with_quadrature(gaussian, corrected):
-    blur = Blur(np.array([0.9, 0.7, 1.0]), np.array([0.3, 0.6, 0.1]), corrected)
+    response = DetectorResponse(np.array([0.9, 0.7, 1.0]), np.array([0.3, 0.6, 0.1]), corrected)
     mean, cov = gaussian.quadratures(np.arange(3), np.array([0.0, P, 0.3]))
-    s = np.sqrt(blur.variance) / blur.gain
+    s = np.sqrt(response.variance) / response.gain
 
     def read(y, mode, power):
-        return s[mode] ** power * hermeval(y / blur.gain[mode] / s[mode], [0] * power + [1]) if corrected else y**power
+        return (
+            s[mode] ** power * hermeval(y / response.gain[mode] / s[mode], [0] * power + [1]) if corrected else y**power
+        )
 
     means, covariances = on_a_grid(
-        blur.gain * mean, cov * np.outer(blur.gain, blur.gain) + np.diag(blur.variance), read
+        response.gain * mean, cov * np.outer(response.gain, response.gain) + np.diag(response.variance), read
     )
-    moments, weights = gaussian.moments(Strings.of(ROWS), blur), np.random.default_rng(0).normal(size=(2, len(ROWS)))
+    moments, weights = (
+        gaussian.moments(Strings.of(ROWS), response),
+        np.random.default_rng(0).normal(size=(2, len(ROWS))),
+    )
     assert moments.means == pytest.approx(means, abs=1e-9)
     assert moments.covariance(np.arange(len(ROWS))) == pytest.approx(covariances, abs=1e-8)
     assert moments.variances(csr_array(weights)) == pytest.approx(np.diag(weights @ covariances @ weights.T))

@@ -13,27 +13,27 @@ from quadmeter.files import Shots
 from tests.support.jobs import due_spans, opened, request, runner_of, set_up_with, small_blocks
 
 
-def fill(desk):
-    run = runner_of(desk)
-    run(desk.submit(request(shots=100, strategy="shadow", label="finished"), "first").id, None)
+def fill(service):
+    run = runner_of(service)
+    run(service.submit(request(shots=100, strategy="shadow", label="finished"), "first").id, None)
 
     detector = {"noise": {"sigma": 0.1}, "cutoff": {"sigmas": 6}}
-    job = desk.submit(request("x0^2 + p0^2", shots=1600, keep_samples=True, label="half-run", **detector))
+    job = service.submit(request("x0^2 + p0^2", shots=1600, keep_samples=True, label="half-run", **detector))
     run(job.id, None)
-    second, _, fourth, _ = due_spans(desk, job.id)
+    second, _, fourth, _ = due_spans(service, job.id)
     run(job.id, second)
     run(job.id, fourth)  # waits for the third
 
-    desk.submit(request(shots=100, label="queued"))
-    plan = desk.lab.create(request("x0^2 + p0^2", shots=100, strategy="ogm"))
+    service.submit(request(shots=100, label="queued"))
+    plan = service.lab.create(request("x0^2 + p0^2", shots=100, strategy="ogm"))
     shots = Shots(np.random.default_rng(0).normal(size=(50, 2)), None, ())
-    desk.lab.upload(plan.id, 0, lambda: shots, "half", "of another body")
+    service.lab.upload(plan.id, 0, lambda: shots, "half", "of another body")
 
 
 def main():
     with tempfile.TemporaryDirectory() as directory:
-        with opened(directory) as desk, set_up_with(small_blocks):
-            fill(desk)
+        with opened(directory) as service, set_up_with(small_blocks):
+            fill(service)
         with closing(sqlite3.connect(f"{directory}/quadmeter.sqlite")) as connection:
             print("\n".join(connection.iterdump()))
 

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 import quadmeter
 from quadmeter.estimation.detector import Cutoff
-from quadmeter.estimation.rounds import Round, Stage
+from quadmeter.estimation.rounds import PlannedRound, Round
 from quadmeter.estimation.tally import Tally
 from quadmeter.storage import codec
 
@@ -29,7 +29,7 @@ def test_everything_that_a_stage_or_a_tally_can_hold_has_a_tag():
     for module in pkgutil.walk_packages(quadmeter.__path__, "quadmeter."):
         if not module.name.endswith("__main__"):
             importlib.import_module(module.name)
-    untagged = reachable(Stage | Tally, set()) - {Round} - set(codec.TYPES.values())
+    untagged = reachable(PlannedRound | Tally, set()) - {Round} - set(codec.TYPES.values())
     assert not {kind for kind in untagged if not kind.__module__.startswith("quadmeter.records")}  # never stored
 
 

@@ -27,11 +27,11 @@ def test_the_migrations_build_the_tables_that_the_code_uses(tmp_path):
 
 
 def test_a_database_from_a_newer_release_is_refused(tmp_path):
-    with opened(tmp_path) as desk:
-        with desk.database.write() as connection:
+    with opened(tmp_path) as service:
+        with service.database.write() as connection:
             connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
         with pytest.raises(InputError, match="format 9999, from a newer release"):
-            desk.migrate()
+            service.migrate()
 
 
 @pytest.mark.parametrize("url", ["mysql://user:hidden@127.0.0.1/db", "hidden", "sqlite://"])

@@ -4,12 +4,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 from unittest.mock import patch
 
-from quadmeter.contract import service
-from quadmeter.jobs.desk import Desk
 from quadmeter.jobs.runner import Runner
 from quadmeter.limits import Limits
-from quadmeter.settings import Settings
+from quadmeter.service import stateless
+from quadmeter.service.configuration import Configuration
+from quadmeter.service.facade import Service
 from quadmeter.storage import checkpoints
+from quadmeter.wire import jobs as wire_jobs
+from quadmeter.wire.requests import set_up
 from quadmeter_client import models, states
 
 
@@ -19,25 +21,25 @@ def request(observables="n0 n1 + x0", **fields):
 
 def undisturbed(request):
     """The result of one blocking call."""
-    return service.estimate(request, Limits(blocking_shots=Limits().job_shots))
+    return stateless.estimate(request, Limits(blocking_shots=Limits().job_shots))
 
 
 @contextmanager
 def opened(directory, **settings):
-    desk = Desk(Settings(**{"data_dir": directory, "database_url": None, "api_keys": ""} | settings))
+    service = Service(Configuration(**{"data_dir": directory, "database_url": None, "api_keys": ""} | settings))
     try:
-        desk.migrate()
-        yield desk
+        service.migrate()
+        yield service
     finally:
-        desk.database.engine.dispose()
+        service.database.engine.dispose()
 
 
-def runner_of(desk, spread=4):
-    return Runner(desk.database, desk.queue, threads=2, spread=spread, devices=desk.devices)
+def runner_of(service, spread=4):
+    return Runner(service.database, service.queue, threads=2, spread=spread, devices=service.devices)
 
 
-def due_spans(desk, job_id):
-    with desk.database.read() as connection:
+def due_spans(service, job_id):
+    with service.database.read() as connection:
         last = len(checkpoints.blocks_done(connection, job_id)) - 1
         return [span for span, measured in checkpoints.open_spans(connection, job_id, last).items() if not measured]
 
@@ -45,9 +47,13 @@ def due_spans(desk, job_id):
 @contextmanager
 def set_up_with(change):
     """Passes every setup through `change`, and cuts spans to a single block."""
-    set_up = service.set_up
+
+    def changed(*arguments, **options):
+        return change(set_up(*arguments, **options))
+
     with (
-        patch.object(service, "set_up", lambda *arguments, **options: change(set_up(*arguments, **options))),
+        patch.object(wire_jobs, "set_up", changed),
+        patch.object(stateless, "set_up", changed),
         patch("quadmeter.jobs.runner._SPAN_BYTES", 0),
     ):
         yield

@@ -3,9 +3,9 @@
 import numpy as np
 from thewalrus.symplectic import interferometer, squeezing
 
-from quadmeter.contract import service
-from quadmeter.contract.requests import set_up
 from quadmeter.limits import Limits
+from quadmeter.service import stateless
+from quadmeter.wire.requests import set_up
 from quadmeter_client import models, states
 
 VACUUM = states.vacuum(1)
@@ -13,11 +13,11 @@ TMSV = states.tmsv(1.0)
 
 
 def estimate(observables, state=VACUUM, **fields):
-    return service.estimate(models.Request(observables=observables, state=state, **{"seed": 0} | fields), Limits())
+    return stateless.estimate(models.Request(observables=observables, state=state, **{"seed": 0} | fields), Limits())
 
 
 def plan(observables, state=None, **fields):
-    return service.plan(models.Request(observables=observables, state=state, **{"seed": 0} | fields), Limits())
+    return stateless.plan(models.Request(observables=observables, state=state, **{"seed": 0} | fields), Limits())
 
 
 def prepared(observables, state=VACUUM, **fields):

@@ -67,7 +67,7 @@ def test_a_comparison_agrees_with_plans_and_stores_none():
 
     async def conversation(http):
         costs = (await http.post("/console/compare", json=request | {"shots": 10})).json()["costs"]
-        with http._transport.app.state.desk.database.read() as connection:
+        with http._transport.app.state.service.database.read() as connection:
             assert connection.scalar(sa.select(sa.func.count()).select_from(tables.plans)) == 0
         assert {cost["strategy"] for cost in costs} == {"optimal", "ogm", "shadow", "importance"}
         for cost in costs:

@@ -29,6 +29,11 @@ class Estimate(ResponseModel):
     """The estimated mean of `value` minus the true expectation."""
     exact: float | None = None
     """The noiseless expectation; null unless simulated."""
+    budget: dict[str, float] = Field(default_factory=dict)
+    """The standard deviation that each source of error brings, such as `shots` or `vacuum`.
+
+    Their squares add up to that of `std_error`. Empty in a result that version 0.1 stored.
+    """
 
     def __str__(self) -> str:
         return concise(self.value, self.std_error)

@@ -3,7 +3,7 @@
 import json
 
 from quadmeter.api.app import create_app
-from quadmeter.jobs.desk import Desk
-from quadmeter.settings import Settings
+from quadmeter.service.configuration import Configuration
+from quadmeter.service.facade import Service
 
-print(json.dumps(create_app(Desk(Settings())).openapi(), indent=2, sort_keys=True))
+print(json.dumps(create_app(Service(Configuration())).openapi(), indent=2, sort_keys=True))

@@ -10,7 +10,7 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from quadmeter.api.problems import problem
-from quadmeter.settings import is_loopback
+from quadmeter.service.configuration import is_loopback
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:]+))(?::\d+)?")
 

@@ -5,8 +5,8 @@ from fastapi import APIRouter, Request, Response
 from quadmeter.api.exchange import as_json, limits_of
 from quadmeter.api.forms import read_body
 from quadmeter.api.openapi import takes_data
-from quadmeter.contract import analysis
-from quadmeter.reading import validated
+from quadmeter.wire import analysis
+from quadmeter.wire.documents import validated
 from quadmeter_client.models import Analysis, Result
 from quadmeter_client.models._analysis import AnalysisOptions
 

@@ -5,9 +5,9 @@ from fastapi import FastAPI
 from quadmeter import __version__
 from quadmeter.api import analysis, applications, console, estimates, jobs, openapi, pages, plans, problems, status
 from quadmeter.api.access import Access
-from quadmeter.api.exchange import Gate
+from quadmeter.api.exchange import CallLimiter
 from quadmeter.api.telemetry import Metrics, Telemetry
-from quadmeter.jobs.desk import Desk
+from quadmeter.service.facade import Service
 
 _DESCRIPTION = """\
 Estimates polynomial observables of light from homodyne shots, with error bars and variance bounds.
@@ -17,7 +17,7 @@ RFC 9457 problem, with `field` where one value is at fault.
 """
 
 
-def create_app(desk: Desk) -> FastAPI:
+def create_app(service: Service) -> FastAPI:
     app = FastAPI(
         title="quadmeter",
         version=__version__,
@@ -27,13 +27,15 @@ def create_app(desk: Desk) -> FastAPI:
         docs_url=None,
         redoc_url=None,
     )
-    settings = desk.settings
-    app.state.desk = desk
+    configuration = service.configuration
+    app.state.service = service
     app.state.stopping = False
-    app.state.blocking = Gate(settings.blocking_calls, settings.waiting_calls)
-    app.state.submitting = Gate(settings.blocking_calls, settings.waiting_calls)  # not held up by long estimates
-    app.state.metrics = Metrics(desk.database, app.state.blocking)
-    app.add_middleware(Access, settings.keys)
+    app.state.blocking = CallLimiter(configuration.blocking_calls, configuration.waiting_calls)
+    app.state.submitting = CallLimiter(
+        configuration.blocking_calls, configuration.waiting_calls
+    )  # not held up by long estimates
+    app.state.metrics = Metrics(service.database, app.state.blocking)
+    app.add_middleware(Access, configuration.keys)
     app.add_middleware(Telemetry, app.state.metrics)
     for topic in (estimates, jobs, plans, analysis, applications, status, console, pages):
         app.include_router(topic.router)

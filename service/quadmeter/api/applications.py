@@ -9,15 +9,15 @@ import anyio.to_thread
 from fastapi import APIRouter, Request, Response
 
 from quadmeter.api.device_calls import ON_A_DEVICE, awaited
-from quadmeter.api.exchange import as_json, desk_of, limits_of
+from quadmeter.api.exchange import as_json, limits_of, service_of
 from quadmeter.api.forms import read_body
 from quadmeter.api.openapi import problems, takes_data, takes_json
-from quadmeter.contract import applications
-from quadmeter.contract.devices import named_device
 from quadmeter.errors import InputError
-from quadmeter.jobs.desk import Desk
-from quadmeter.reading import read_document, validated
+from quadmeter.service.facade import Service
 from quadmeter.storage import plans
+from quadmeter.wire import applications
+from quadmeter.wire.backends import named_device
+from quadmeter.wire.documents import read_document, validated
 from quadmeter_client import models
 from quadmeter_client.models._application import APPLICATIONS, Application, LinearApplication
 
@@ -52,20 +52,20 @@ class _DeviceError(Exception):
 
 
 async def _apply(model: type[Application], http: Request) -> Response:
-    desk, limits = desk_of(http), limits_of(http)
+    service, limits = service_of(http), limits_of(http)
 
     def start(body: bytes) -> Response | tuple[Application, int]:
         document, data = read_body(body, http.headers.get("content-type", ""), limits)
         request = validated(model, document)
         if (plan := getattr(request, "plan", None)) is not None:
-            return as_json(applications.apply(request, limits, data, estimate=partial(_uploaded, desk, plan)))
-        device = named_device(models.Request(observables="1", backend=request.backend), desk.devices)
+            return as_json(applications.apply(request, limits, data, estimate=partial(_uploaded, service, plan)))
+        device = named_device(models.Request(observables="1", backend=request.backend), service.devices)
         if device is None or data is not None:
             return as_json(applications.apply(request, limits, data))
         return request, device.modes
 
     def as_a_job(request: models.Request) -> models.Result:
-        job = desk.submit(request.model_copy(update={"label": model.route}), blocking=True)
+        job = service.submit(request.model_copy(update={"label": model.route}), blocking=True)
         if (answer := anyio.from_thread.run(awaited, http, job)).status_code != 200:
             raise _DeviceError(answer)
         return models.Result.model_validate_json(bytes(answer.body))
@@ -80,8 +80,8 @@ async def _apply(model: type[Application], http: Request) -> Response:
         return error.problem
 
 
-def _uploaded(desk: Desk, plan_id: str, wanted: models.Request) -> models.Result:
-    with desk.database.read() as connection:
+def _uploaded(service: Service, plan_id: str, wanted: models.Request) -> models.Result:
+    with service.database.read() as connection:
         planned, _ = plans.request(connection, plan_id)
     for field in ("named_observables", "dims", "hbar", "confidence"):
         if getattr(planned, field) != getattr(wanted, field):
@@ -89,7 +89,7 @@ def _uploaded(desk: Desk, plan_id: str, wanted: models.Request) -> models.Result
             raise InputError(
                 f"The plan has {what}. Make it at this application's /plans, with the same fields.", "plan"
             )
-    return desk.lab.estimate(plan_id)
+    return service.lab.estimate(plan_id)
 
 
 def _add_routes(model: type[Application]) -> None:
@@ -113,7 +113,7 @@ def _add_routes(model: type[Application]) -> None:
     async def plan(http: Request) -> Response:
         def create(body: bytes) -> Response:
             request = validated(linear, read_document(body, limits_of(http)))
-            return as_json(desk_of(http).lab.create(applications.plan_request(request, limits_of(http))), 201)
+            return as_json(service_of(http).lab.create(applications.plan_request(request, limits_of(http))), 201)
 
         return await http.app.state.blocking.serve(http, create)
 

@@ -9,14 +9,14 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 
-from quadmeter.api.exchange import Gate, as_json, desk_of, limits_of
+from quadmeter.api.exchange import CallLimiter, as_json, limits_of, service_of
 from quadmeter.api.forms import read_body
-from quadmeter.contract.console import drafts
-from quadmeter.contract.console.record_histograms import record_histograms
 from quadmeter.errors import InputError
-from quadmeter.jobs.excerpts import job_histograms
 from quadmeter.limits import Limits
-from quadmeter.reading import read_request, validated
+from quadmeter.service.console import drafts
+from quadmeter.service.console.job_histograms import job_histograms
+from quadmeter.service.console.record_histograms import record_histograms
+from quadmeter.wire.documents import read_request, validated
 from quadmeter_client import models
 from quadmeter_client.models._analysis import AnalysisOptions
 
@@ -40,7 +40,7 @@ async def compare_strategies(http: Request) -> Response:
 @router.get("/jobs/{id}/histograms")
 async def get_job_histograms(http: Request, id: str, page: _Page = 0) -> Response:
     """Of the outcomes on a few of the job's modes."""
-    return await http.app.state.blocking.serve(http, lambda _: as_json(job_histograms(desk_of(http), id, page)))
+    return await http.app.state.blocking.serve(http, lambda _: as_json(job_histograms(service_of(http), id, page)))
 
 
 @router.post("/histograms")
@@ -57,12 +57,12 @@ async def get_file_histograms(http: Request, page: _Page = 0) -> Response:
     return await http.app.state.blocking.serve(http, work)
 
 
-async def _review(http: Request, gate: Gate, work: Callable[[models.Request, Limits], BaseModel]) -> Response:
+async def _review(http: Request, limiter: CallLimiter, work: Callable[[models.Request, Limits], BaseModel]) -> Response:
     def review(body: bytes) -> Response:
         limits = limits_of(http)
         try:
             return as_json(work(read_request(body, limits), limits))
         except InputError as error:
-            return as_json(drafts.Review(faults=[drafts.Fault.of(error)]))
+            return as_json(drafts.Review(faults=[drafts.DraftFault.of(error)]))
 
-    return await gate.serve(http, review)
+    return await limiter.serve(http, review)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from quadmeter.api.exchange import as_json, desk_of
+from quadmeter.api.exchange import as_json, service_of
 from quadmeter.api.openapi import problems
 from quadmeter.api.problems import problem
 from quadmeter.storage.errors import UnavailableError
@@ -19,7 +19,7 @@ ON_A_DEVICE = problems(404, 409, 502, 503)
 
 async def awaited(http: Request, job: Job) -> Response:
     """A caller who hangs up cancels the job, which frees the device."""
-    desk, headers = desk_of(http), {"Content-Location": f"/v1/jobs/{job.id}"}
+    service, headers = service_of(http), {"Content-Location": f"/v1/jobs/{job.id}"}
     while not job.ended:
         if http.app.state.stopping:  # not 503, which a client would answer by starting a second job
             detail = f"The service is stopping. The measurement goes on as job {job.id} when it is back."
@@ -27,8 +27,8 @@ async def awaited(http: Request, job: Job) -> Response:
         await asyncio.sleep(_POLL_SECONDS)
         with suppress(UnavailableError):
             if await http.is_disconnected():
-                await run_in_threadpool(desk.cancel, job.id)
-            job = await run_in_threadpool(desk.refreshed, job)
+                await run_in_threadpool(service.cancel, job.id)
+            job = await run_in_threadpool(service.refreshed, job)
     if job.status == "completed" and job.result is not None:
         return as_json(job.result, headers=headers)
     kept = f"Job {job.id} keeps its {job.shots_done:,} shots."

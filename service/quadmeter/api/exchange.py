@@ -10,11 +10,11 @@ import fastapi
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
-from quadmeter.jobs.desk import Desk
-from quadmeter.jobs.downloads import Download
 from quadmeter.limits import Limits
-from quadmeter.reading import read_request, require_size
+from quadmeter.service.downloads import Download
+from quadmeter.service.facade import Service
 from quadmeter.storage.errors import BusyError
+from quadmeter.wire.documents import read_request, require_size
 from quadmeter_client.models import Request
 
 _Answer = TypeVar("_Answer")
@@ -23,7 +23,7 @@ KEY_PATTERN = r"^[ -~]{1,255}$"
 Format = Annotated[Literal["npz", "csv"] | None, fastapi.Query(description="By default npz, unless CSV is accepted.")]
 
 
-class Gate:
+class CallLimiter:
     """Lets `working` calls use a thread and `waiting` more stand in line. Any further one is refused unread."""
 
     def __init__(self, working: int, waiting: int) -> None:
@@ -48,20 +48,20 @@ class Gate:
             self.inside -= 1
 
 
-def desk_of(http: fastapi.Request) -> Desk:
-    return http.app.state.desk
+def service_of(http: fastapi.Request) -> Service:
+    return http.app.state.service
 
 
 def limits_of(http: fastapi.Request) -> Limits:
-    return desk_of(http).settings.limits
+    return service_of(http).configuration.limits
 
 
 async def answer(
     http: fastapi.Request, work: Callable[[Request, Limits], BaseModel], status: int = 200
 ) -> fastapi.Response:
     """Parse, work and serialise in one thread: any of the three can take seconds."""
-    limits, gate = limits_of(http), http.app.state.blocking
-    return await gate.serve(http, lambda body: as_json(work(read_request(body, limits), limits), status))
+    limits, limiter = limits_of(http), http.app.state.blocking
+    return await limiter.serve(http, lambda body: as_json(work(read_request(body, limits), limits), status))
 
 
 def as_json(model: BaseModel, status: int = 200, headers: dict[str, str] | None = None) -> fastapi.Response:

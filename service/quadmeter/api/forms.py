@@ -8,11 +8,11 @@ from pydantic import TypeAdapter, ValidationError
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
-from quadmeter.contract.files import Data, ShotFile, read_files
 from quadmeter.errors import InputError, LimitError
 from quadmeter.files import ReadOptions
 from quadmeter.limits import Limits
-from quadmeter.reading import read_document
+from quadmeter.wire.documents import read_document
+from quadmeter.wire.files import Data, ShotFile, read_files
 from quadmeter_client._forms import BARE_ARRAY
 from quadmeter_client._validation import describe
 

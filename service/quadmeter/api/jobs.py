@@ -9,11 +9,11 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
-from quadmeter.api.exchange import KEY_PATTERN, Format, as_file, as_json, desk_of, limits_of
+from quadmeter.api.exchange import KEY_PATTERN, Format, as_file, as_json, limits_of, service_of
 from quadmeter.api.openapi import TAKES_A_REQUEST, problems, streams
-from quadmeter.jobs import downloads
-from quadmeter.reading import read_request
+from quadmeter.service import downloads
 from quadmeter.storage.errors import NotFoundError, UnavailableError
+from quadmeter.wire.documents import read_request
 from quadmeter_client.models import Job, JobPage, RoundPlan
 from quadmeter_client.models._job import JobStatus
 from quadmeter_client.models._request import LABEL_PATTERN
@@ -35,7 +35,7 @@ async def submit_job(
     """Start a job. It is on disk by the time of the answer."""
 
     def submit(body: bytes) -> Response:
-        job = desk_of(http).submit(read_request(body, limits_of(http)), key)
+        job = service_of(http).submit(read_request(body, limits_of(http)), key)
         return as_json(job, 202, {"Location": f"/v1/jobs/{job.id}"})
 
     return await http.app.state.submitting.serve(http, submit)
@@ -50,7 +50,7 @@ def list_jobs(
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,9}$", description="A page's `next_cursor`.")] = None,
 ) -> Response:
     """Jobs, newest first, without their requests and results."""
-    return as_json(desk_of(http).page(status, label, None if cursor is None else int(cursor), limit))
+    return as_json(service_of(http).page(status, label, None if cursor is None else int(cursor), limit))
 
 
 @router.get("/{id}", response_model=Job)
@@ -58,31 +58,31 @@ def get_job(
     http: Request, id: str, request: Annotated[bool, Query(description="False leaves the request out.")] = True
 ) -> Response:
     """The job's record, with its result so far."""
-    return as_json(desk_of(http).get(id, request=request))
+    return as_json(service_of(http).get(id, request=request))
 
 
 @router.get("/{id}/rounds")
 def get_job_rounds(http: Request, id: str) -> list[RoundPlan]:
     """The plan of each round that has begun."""
-    return desk_of(http).rounds(id)
+    return service_of(http).rounds(id)
 
 
 @router.post("/{id}/cancel", response_model=Job)
 def cancel_job(http: Request, id: str) -> Response:
     """Stop the job, which keeps what it has measured. One that has ended stays as it is."""
-    return as_json(desk_of(http).cancel(id))
+    return as_json(service_of(http).cancel(id))
 
 
 @router.delete("/{id}", status_code=204, responses=problems(409))
 def delete_job(http: Request, id: str) -> None:
     """Remove a job that has ended, with its shots."""
-    desk_of(http).delete(id)
+    service_of(http).delete(id)
 
 
 @router.get("/{id}/events", response_class=Response, responses=streams("text/event-stream"))
 async def follow_job(http: Request, id: str) -> Response:
     """Server-sent events: the job's record now and at every change, until it ends."""
-    events = _events(http, await run_in_threadpool(desk_of(http).get, id))
+    events = _events(http, await run_in_threadpool(service_of(http).get, id))
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
     return StreamingResponse(events, headers=headers, media_type="text/event-stream")
 
@@ -90,7 +90,7 @@ async def follow_job(http: Request, id: str) -> Response:
 @router.get("/{id}/samples", response_class=Response, responses=streams("application/octet-stream", "text/csv"))
 def get_job_samples(http: Request, id: str, format: Format = None) -> Response:
     """The raw shots so far, of a job with `keep_samples`."""
-    return as_file(http, downloads.of_job(desk_of(http).database, id), id, format)
+    return as_file(http, downloads.of_job(service_of(http).database, id), id, format)
 
 
 async def _events(http: Request, job: Job) -> AsyncIterator[str]:
@@ -104,7 +104,7 @@ async def _events(http: Request, job: Job) -> AsyncIterator[str]:
             return
         await asyncio.sleep(_POLL_SECONDS)
         try:
-            job = await run_in_threadpool(desk_of(http).refreshed, job)
+            job = await run_in_threadpool(service_of(http).refreshed, job)
         except UnavailableError:
             continue
         except NotFoundError:

@@ -6,7 +6,7 @@ from pathlib import Path
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import FileResponse
 
-from quadmeter.api.exchange import desk_of
+from quadmeter.api.exchange import service_of
 
 router = APIRouter(include_in_schema=False)
 
@@ -40,7 +40,7 @@ async def docs_page() -> Response:
 @router.get("/web/access.json")
 async def access(http: Request) -> dict[str, bool]:
     """Lets the console ask for a key before it is refused for want of one."""
-    return {"needs_key": bool(desk_of(http).settings.keys)}
+    return {"needs_key": bool(service_of(http).configuration.keys)}
 
 
 @router.get("/web/{name}")

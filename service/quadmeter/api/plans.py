@@ -8,13 +8,13 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
 
-from quadmeter.api.exchange import KEY_PATTERN, Format, answer, as_file, as_json, desk_of, limits_of
+from quadmeter.api.exchange import KEY_PATTERN, Format, answer, as_file, as_json, limits_of, service_of
 from quadmeter.api.openapi import TAKES_A_REQUEST, problems, streams
 from quadmeter.api.uploads import TAKES_SHOTS, read_upload
-from quadmeter.contract.devices import named_device
 from quadmeter.errors import InputError
 from quadmeter.files import ReadOptions
 from quadmeter.limits import Limits
+from quadmeter.wire.backends import named_device
 from quadmeter_client import models
 from quadmeter_client.models import Plan, Result
 from quadmeter_client.models._plan import Receipt
@@ -32,9 +32,9 @@ async def create_plan(
     """Choose the settings, predict the errors, and store the plan. Nothing is measured."""
 
     def create(request: models.Request, limits: Limits) -> Plan:
-        if named_device(request, desk_of(http).devices) is not None:
+        if named_device(request, service_of(http).devices) is not None:
             request = request.model_copy(update={"backend": None})
-        return desk_of(http).lab.create(request, adaptive)
+        return service_of(http).lab.create(request, adaptive)
 
     return await answer(http, create, status=201)
 
@@ -42,7 +42,7 @@ async def create_plan(
 @router.get("/{id}", response_model=Plan, responses=streams("text/csv"))
 def get_plan(http: Request, id: str) -> Response:
     """The plan, and the shots received. With `Accept: text/csv`, a row for each setting."""
-    plan = desk_of(http).lab.get(id)
+    plan = service_of(http).lab.get(id)
     if "text/csv" in http.headers.get("accept", ""):
         return Response(_csv(plan), headers={"Vary": "Accept"}, media_type="text/csv")
     return as_json(plan, headers={"Vary": "Accept"})
@@ -51,7 +51,7 @@ def get_plan(http: Request, id: str) -> Response:
 @router.delete("/{id}", status_code=204)
 def delete_plan(http: Request, id: str) -> None:
     """Remove the plan, with its shots."""
-    desk_of(http).lab.delete(id)
+    service_of(http).lab.delete(id)
 
 
 @router.post(
@@ -78,7 +78,7 @@ async def upload_samples(
         digest = hashlib.sha256(f"{index} {sorted(given.items())!a}\n".encode())
         digest.update(body)
         kind, limits = http.headers.get("content-type", ""), limits_of(http)
-        receipt = desk_of(http).lab.upload(
+        receipt = service_of(http).lab.upload(
             id, index, lambda: read_upload(body, kind, options, limits), key, digest.hexdigest()
         )
         return as_json(receipt)
@@ -89,19 +89,19 @@ async def upload_samples(
 @router.post("/{id}/rounds", response_model=Plan, responses=problems(409, 413, 429))
 async def plan_next_round(http: Request, id: str) -> Response:
     """Append the next round's settings, chosen from the shots so far; or mark the plan `final`. Safe to repeat."""
-    return await http.app.state.blocking.serve(http, lambda _: as_json(desk_of(http).lab.advance(id)))
+    return await http.app.state.blocking.serve(http, lambda _: as_json(service_of(http).lab.advance(id)))
 
 
 @router.get("/{id}/estimate", response_model=Result, responses=problems(409, 413, 429))
 async def get_plan_estimate(http: Request, id: str) -> Response:
     """The result from the shots that have arrived."""
-    return await http.app.state.blocking.serve(http, lambda _: as_json(desk_of(http).lab.estimate(id)))
+    return await http.app.state.blocking.serve(http, lambda _: as_json(service_of(http).lab.estimate(id)))
 
 
 @router.get("/{id}/samples", response_class=Response, responses=streams("application/octet-stream", "text/csv"))
 def get_plan_samples(http: Request, id: str, format: Format = None) -> Response:
     """The raw shots, in the order in which they arrived."""
-    return as_file(http, desk_of(http).lab.download(id), id, format)
+    return as_file(http, service_of(http).lab.download(id), id, format)
 
 
 def _csv(plan: Plan) -> str:

@@ -8,8 +8,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from quadmeter.errors import InputError, LimitError
-from quadmeter.reading import MalformedError, TooLargeError
 from quadmeter.storage.errors import BusyError, ConflictError, NotFoundError, UnavailableError
+from quadmeter.wire.documents import MalformedError, TooLargeError
 from quadmeter_client.models import Problem
 
 MEDIA_TYPE = "application/problem+json"

@@ -7,7 +7,7 @@ import uvicorn
 from fastapi import FastAPI
 
 from quadmeter.api.app import create_app
-from quadmeter.jobs.desk import Desk
+from quadmeter.service.facade import Service
 
 
 class _Server(uvicorn.Server):
@@ -28,16 +28,16 @@ class _Server(uvicorn.Server):
         await super().shutdown(sockets)
 
 
-def run(desk: Desk, on_ready: Callable[[str], None]) -> None:
+def run(service: Service, on_ready: Callable[[str], None]) -> None:
     """Serve until a signal, which is raised again once the calls at work are answered. `on_ready` is given the URL."""
-    settings, app = desk.settings, create_app(desk)
-    settings.require_safe_host()
+    configuration, app = service.configuration, create_app(service)
+    configuration.require_safe_host()
     config = uvicorn.Config(
         app,
-        host=settings.host,
-        port=settings.port,
+        host=configuration.host,
+        port=configuration.port,
         log_config=None,
         access_log=False,
-        timeout_graceful_shutdown=round(settings.stop_seconds),
+        timeout_graceful_shutdown=round(configuration.stop_seconds),
     )
     _Server(app, config, on_ready).run()

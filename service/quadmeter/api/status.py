@@ -4,7 +4,7 @@ from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from quadmeter import __version__
-from quadmeter.api.exchange import desk_of, limits_of
+from quadmeter.api.exchange import limits_of, service_of
 from quadmeter.api.openapi import problems, streams
 from quadmeter.limits import Limits
 from quadmeter_client.models import Backend, Health
@@ -15,7 +15,7 @@ router = APIRouter(tags=["service"])
 @router.get("/v1/backends")
 def list_backends(http: Request) -> list[Backend]:
     """The sources of shots: the simulators, and the devices with their health."""
-    return desk_of(http).backends()
+    return service_of(http).backends()
 
 
 @router.get("/v1/limits")
@@ -33,7 +33,7 @@ async def health() -> Health:
 @router.get("/readyz", responses=problems(503))
 def readiness(http: Request) -> Health:
     """Answers with 200 only while the database does."""
-    desk_of(http).database.ping()
+    service_of(http).database.ping()
     return Health(status="ok", version=__version__)
 
 

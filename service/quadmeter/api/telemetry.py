@@ -13,9 +13,9 @@ from prometheus_client.registry import Collector
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from quadmeter import logs
-from quadmeter.api.exchange import Gate
+from quadmeter.api.exchange import CallLimiter
 from quadmeter.api.problems import problem
+from quadmeter.service import logs
 from quadmeter.storage import jobs
 from quadmeter.storage.database import Database
 from quadmeter.storage.errors import UnavailableError
@@ -28,7 +28,7 @@ _SECONDS = (0.005, 0.02, 0.05, 0.2, 0.5, 2, 5, 20, 60)
 
 
 class Metrics(Collector):
-    def __init__(self, database: Database, blocking: Gate) -> None:
+    def __init__(self, database: Database, blocking: CallLimiter) -> None:
         self._database, self._blocking = database, blocking
         self.registry = CollectorRegistry()
         self.requests = Counter(

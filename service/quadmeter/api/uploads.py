@@ -11,7 +11,7 @@ from quadmeter.arrays import Floats
 from quadmeter.errors import InputError
 from quadmeter.files import ReadOptions, Shots, read_shots
 from quadmeter.limits import Limits
-from quadmeter.reading import MalformedError, TooLargeError, read_document
+from quadmeter.wire.documents import MalformedError, TooLargeError, read_document
 
 _FORM = '{"samples": [[mode 0, mode 1, ...], ...]}'
 _BYTES_PER_NUMBER = 16  # a parsed number takes several times the memory of its text

@@ -16,14 +16,14 @@ def analyze(
     as_json: AsJson = False,
 ) -> None:
     """Estimate observables from files of shots."""
-    from quadmeter.contract import analysis
-    from quadmeter.reading import validated
-    from quadmeter.settings import load_settings
+    from quadmeter.service.configuration import load_configuration
+    from quadmeter.wire import analysis
+    from quadmeter.wire.documents import validated
     from quadmeter_client.models._analysis import AnalysisOptions
 
     with refusals():
         request = validated(AnalysisOptions, flags.over({"observables": observables}))
-        limits, data = load_settings().limits, flags.read(files)
+        limits, data = load_configuration().limits, flags.read(files)
         result = analysis.analyze(
             request, limits, data.records, vacuum=data.vacuum, dark=data.dark, notices=data.notices
         )

@@ -35,14 +35,14 @@ def command(route: str) -> Callable[..., None]:
         as_json: AsJson = False,
     ) -> None:
         from quadmeter.cli.table import print_application
-        from quadmeter.reading import read_document, validated
-        from quadmeter.settings import load_settings
+        from quadmeter.service.configuration import load_configuration
+        from quadmeter.wire.documents import read_document, validated
         from quadmeter_client import Client
         from quadmeter_client.models._application import APPLICATIONS
 
         files, model = list(arguments or ()), next(model for model in APPLICATIONS if model.route == route)
         with refusals():
-            limits, document = load_settings().limits, {}
+            limits, document = load_configuration().limits, {}
             if files and (files[0] == "-" or files[0].lower().endswith(".json")):
                 document = read_document(read_file(files.pop(0)), None if url else limits)
             if not isinstance(document, dict):
@@ -52,7 +52,7 @@ def command(route: str) -> Callable[..., None]:
             if not files and (flags.vacuum or flags.dark):
                 raise InputError("A vacuum or dark file calibrates files of shots, and none is given.")
             if url is None:
-                from quadmeter.contract.applications import apply
+                from quadmeter.wire.applications import apply
 
                 result = apply(request, limits, flags.read(files) if files else None)
             else:

@@ -25,11 +25,11 @@ def estimate(
 
 
 def _estimate_here(content: bytes) -> "Result":
-    from quadmeter.reading import read_request
-    from quadmeter.settings import load_settings
+    from quadmeter.service.configuration import load_configuration
+    from quadmeter.wire.documents import read_request
     from quadmeter_client._progress import ProgressBar
 
-    limits = load_settings().limits
+    limits = load_configuration().limits
     request = read_request(content, limits)
     done, lock = 0, threading.Lock()
 
@@ -40,15 +40,15 @@ def _estimate_here(content: bytes) -> "Result":
             bar.update(done / most, f"{done:,} of {'at most ' if request.precision else ''}{most:,} shots")
 
     with ProgressBar() as bar:
-        from quadmeter.contract import service
-        from quadmeter.contract.backends import SIMULATORS
+        from quadmeter.service import stateless
+        from quadmeter.simulators.choice import SIMULATORS
 
         if request.backend is not None and request.backend not in SIMULATORS:
             known = f"there is no backend {request.backend[:80]!r} here; there are {', '.join(SIMULATORS)}"
             raise InputError(f"{known}. A device is driven by its service: give --url", "backend")
 
         bar.update(0.0, "planning; a first run also compiles kernels")
-        return service.estimate(request, limits, count)
+        return stateless.estimate(request, limits, count)
 
 
 def _estimate_at(url: str, content: bytes) -> "Result":

@@ -12,7 +12,7 @@ from typer import Argument, Option
 from quadmeter.errors import InputError
 
 if TYPE_CHECKING:
-    from quadmeter.contract.files import Data
+    from quadmeter.wire.files import Data
 
 _MOST_BYTES = 2**34
 
@@ -56,8 +56,8 @@ class Flags:
         return {option.name: getattr(self, option.name) for option in fields(ReadOptions)}
 
     def read(self, arguments: list[str]) -> "Data":
-        from quadmeter.contract.files import ShotFile, read_files
         from quadmeter.files import ReadOptions
+        from quadmeter.wire.files import ShotFile, read_files
         from quadmeter_client._forms import split_angle
 
         files = [ShotFile(path, str(path), angles) for path, angles in map(split_angle, arguments)]

@@ -45,7 +45,7 @@ def read_file(name: str) -> bytes:
 
 def arguments(content: bytes) -> dict[str, Any]:
     """A request as the keywords of `Client.submit`. The service applies its own limits."""
-    from quadmeter.reading import read_request
+    from quadmeter.wire.documents import read_request
 
     request = read_request(content, limits=None)
     return {name: getattr(request, name) for name in request.model_fields_set}

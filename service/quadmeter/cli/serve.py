@@ -14,7 +14,7 @@ from quadmeter.cli.terminal import fail, printable, say
 from quadmeter.errors import InputError
 
 if TYPE_CHECKING:
-    from quadmeter.jobs.desk import Desk
+    from quadmeter.service.facade import Service
 
 _DataDir = Annotated[
     Path | None,
@@ -48,13 +48,13 @@ def serve(
     """Run the service."""
     with _opened(
         True, host=host, port=port, devices=devices, threads=threads, data_dir=data_dir, database_url=database_url
-    ) as desk:
+    ) as service:
         from quadmeter.api import server
-        from quadmeter.jobs.worker import working
+        from quadmeter.service.worker import working
 
-        _warm_up(desk)
-        with working(desk) if worker else nullcontext():
-            server.run(desk, on_ready=lambda url: print(f"Listening on {url}", flush=True))
+        _warm_up(service)
+        with working(service) if worker else nullcontext():
+            server.run(service, on_ready=lambda url: print(f"Listening on {url}", flush=True))
 
 
 def worker(
@@ -70,11 +70,11 @@ def worker(
     """Run jobs from a service's database."""
     with _opened(
         False, worker_id=name, devices=devices, threads=threads, data_dir=data_dir, database_url=database_url
-    ) as desk:
-        from quadmeter.jobs.worker import working
+    ) as service:
+        from quadmeter.service.worker import working
 
-        _warm_up(desk)
-        with working(desk) as known_as:
+        _warm_up(service)
+        with working(service) as known_as:
             print(f"Working as {known_as}", flush=True)
             while True:
                 time.sleep(1)
@@ -88,33 +88,33 @@ def handover(
     database_url: _DatabaseUrl = None,
 ) -> None:
     """Give the tasks of a worker that is gone for good to the others."""
-    with _opened(False, data_dir=data_dir, database_url=database_url) as desk:
-        holders = desk.queue.holders()
+    with _opened(False, data_dir=data_dir, database_url=database_url) as service:
+        holders = service.queue.holders()
         if name is None:
             lines = [printable(f"{holder}\t{tasks}".expandtabs(24)) for holder, tasks in sorted(holders.items())]
             print("\n".join(lines) or "No worker holds a task.")
         elif name in holders:
-            print(f"Tasks handed over: {desk.queue.hand_over(name)}")
+            print(f"Tasks handed over: {service.queue.hand_over(name)}")
         else:
             fail(f"{name!r} holds no task. Those that do: {', '.join(sorted(holders)) or 'none'}.")
 
 
 @contextmanager
-def _opened(listening: bool, **flags: Any) -> Iterator["Desk"]:
+def _opened(listening: bool, **flags: Any) -> Iterator["Service"]:
     """The migrated database, until the work is done or a signal ends it."""
-    from quadmeter.settings import load_settings
+    from quadmeter.service.configuration import load_configuration
     from quadmeter.storage.errors import UnavailableError
 
     try:
-        settings = load_settings(**flags)
+        configuration = load_configuration(**flags)
         if listening:
-            settings.require_safe_host()
-        from quadmeter.jobs.desk import Desk
+            configuration.require_safe_host()
+        from quadmeter.service.facade import Service
 
-        desk = Desk(settings)
-        desk.migrate()
+        service = Service(configuration)
+        service.migrate()
         with suppress(KeyboardInterrupt):
-            yield desk
+            yield service
     except InputError as error:
         fail(str(error), error.field)
     except UnavailableError as error:
@@ -123,12 +123,12 @@ def _opened(listening: bool, **flags: Any) -> Iterator["Desk"]:
         fail(f"Cannot use {error.filename or 'the data directory'}: {error.strerror}.")
 
 
-def _warm_up(desk: "Desk") -> None:
-    from quadmeter import logs
-    from quadmeter.contract.warming import warm_up
+def _warm_up(service: "Service") -> None:
+    from quadmeter.service import logs
+    from quadmeter.service.warm_up import warm_up
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as cleanly as for Ctrl-C
-    logs.configure(desk.settings.log_level)
+    logs.configure(service.configuration.log_level)
     if sys.stderr.isatty():
         say("Loading the simulator and compiling kernels. The first start may take a minute.")
     warm_up()

@@ -8,17 +8,17 @@ mean, variance = exact_moments(ghz, local)
 """
 
 from quadmeter.clifford.estimator import shadow_values, shadow_work, snapshot_values
-from quadmeter.clifford.gates import Gate
+from quadmeter.clifford.gates import CliffordGate
 from quadmeter.clifford.observables import Observable, PauliSum, Product, pauli_sum
 from quadmeter.clifford.paulis import register
 from quadmeter.clifford.sampling import random_clifford
-from quadmeter.clifford.states import DenseState, State, density_state, ket_state, stabiliser_state
+from quadmeter.clifford.states import Mixture, State, density_state, ket_state, stabiliser_state
 from quadmeter.clifford.tableau import Tableau
 from quadmeter.clifford.variance import exact_moments, variance_bound
 
 __all__ = [
-    "DenseState",
-    "Gate",
+    "CliffordGate",
+    "Mixture",
     "Observable",
     "PauliSum",
     "Product",

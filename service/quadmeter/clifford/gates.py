@@ -11,7 +11,7 @@ from quadmeter.errors import InputError
 GateName = Literal["fourier", "phase", "sum", "multiply", "x", "z"]
 
 
-class Gate(NamedTuple):
+class CliffordGate(NamedTuple):
     """A gate to the power k, which may be negative. For `multiply`, k is the factor.
 
     fourier   |j⟩ → Σ_l ω^(jl) |l⟩ / √d         multiply  |j⟩ → |kj⟩
@@ -23,7 +23,7 @@ class Gate(NamedTuple):
     qudits: tuple[int, ...]
     k: int = 1
 
-    def inverse(self, d: int) -> "Gate":
+    def inverse(self, d: int) -> "CliffordGate":
         return self._replace(k=pow(self.k, -1, d) if self.name == "multiply" else -self.k)
 
 
@@ -32,7 +32,7 @@ def phase_exponent(j: Ints, d: int) -> Ints:
     return j if d == 2 else j * (j + 1) // 2
 
 
-def conjugate_rows(rows: Ints, gate: Gate, d: int) -> None:
+def conjugate_rows(rows: Ints, gate: CliffordGate, d: int) -> None:
     """P ← G P G† for every row."""
     n, order = rows.shape[1] // 2, phase_order(d)
     count = 2 if gate.name == "sum" else 1
@@ -68,7 +68,7 @@ def conjugate_rows(rows: Ints, gate: Gate, d: int) -> None:
     c %= order
 
 
-def act(tensor: Complexes, gate: Gate, d: int) -> Complexes:
+def act(tensor: Complexes, gate: CliffordGate, d: int) -> Complexes:
     """The gate applied to amplitudes whose leading axes are the qudits."""
     order, j = phase_order(d), np.arange(d)
     front = tuple(range(len(gate.qudits)))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quadmeter.arrays import Floats, Ints, unique_rows
-from quadmeter.clifford.gates import Gate, phase_exponent
+from quadmeter.clifford.gates import CliffordGate, phase_exponent
 from quadmeter.clifford.paulis import Complexes, Dims, phase_order, places, register, roots
 from quadmeter.clifford.tableau import Tableau
 from quadmeter.errors import InputError, LimitError
@@ -18,7 +18,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class DenseState:
+class Mixture:
     """ρ = Σ_k weights[k] |kets[k]⟩⟨kets[k]|, with unit kets of d^n amplitudes."""
 
     d: int
@@ -27,7 +27,7 @@ class DenseState:
     kets: Complexes
 
 
-State = Tableau | DenseState
+State = Tableau | Mixture
 
 
 def ket_state(dims: Dims, amplitudes: ArrayLike, digits: ArrayLike | None = None, field: str = "state") -> State:
@@ -48,7 +48,7 @@ def ket_state(dims: Dims, amplitudes: ArrayLike, digits: ArrayLike | None = None
         )
     kets = np.zeros((1, d**n), np.complex128)
     kets[0, support @ places(d, n)] = values
-    return DenseState(d, n, np.ones(1), kets)
+    return Mixture(d, n, np.ones(1), kets)
 
 
 def stabiliser_state(
@@ -60,7 +60,7 @@ def stabiliser_state(
     return None if gates is None else Tableau.identity(dims).then(gates)
 
 
-def density_state(dims: Dims, matrix: ArrayLike, field: str = "state") -> DenseState:
+def density_state(dims: Dims, matrix: ArrayLike, field: str = "state") -> Mixture:
     """A density matrix, which is scaled to unit trace here."""
     d, n = register(dims)
     _check_density(d, n, field)
@@ -73,7 +73,7 @@ def density_state(dims: Dims, matrix: ArrayLike, field: str = "state") -> DenseS
     if weights[-1] <= 0 or weights[0] < -1e-9 * weights[-1]:
         raise InputError(f"the density matrix must be positive, but has the eigenvalue {weights[0]:.3g}", field)
     kept = weights > 1e-14 * weights[-1]
-    return DenseState(d, n, weights[kept] / weights[kept].sum(), np.ascontiguousarray(vectors.T[kept]))
+    return Mixture(d, n, weights[kept] / weights[kept].sum(), np.ascontiguousarray(vectors.T[kept]))
 
 
 def mixture_state(dims: Dims, kets: Complexes, field: str = "state") -> State:
@@ -84,7 +84,7 @@ def mixture_state(dims: Dims, kets: Complexes, field: str = "state") -> State:
     _check_density(d, n, field)
     norms = np.linalg.norm(kets, axis=1)
     kets, norms = kets[norms > 0], norms[norms > 0]
-    return DenseState(d, n, norms**2 / (norms @ norms), kets / norms[:, None])
+    return Mixture(d, n, norms**2 / (norms @ norms), kets / norms[:, None])
 
 
 def _check_density(d: int, n: int, field: str) -> None:
@@ -115,7 +115,7 @@ def _sparse(d: int, n: int, amplitudes: ArrayLike, digits: ArrayLike | None, fie
     return support[kept], values[kept] / np.linalg.norm(values[kept])
 
 
-def _preparation(d: int, support: Ints, values: Complexes) -> list[Gate] | None:
+def _preparation(d: int, support: Ints, values: Complexes) -> list[CliffordGate] | None:
     """Gates that prepare the ket, if it is a stabiliser state: flat on an affine space, with a quadratic phase."""
     if np.ptp(np.abs(values)) > 2 * _ROUNDING:
         return None
@@ -142,12 +142,14 @@ def _preparation(d: int, support: Ints, values: Complexes) -> list[Gate] | None:
 
     gates = []
     for q, square, slope in zip(pivots, squares.tolist(), linear.tolist(), strict=True):
-        gates += [Gate("fourier", (q,)), Gate("phase", (q,), square), Gate("z", (q,), slope)]
+        gates += [CliffordGate("fourier", (q,)), CliffordGate("phase", (q,), square), CliffordGate("z", (q,), slope)]
     for a, b in np.argwhere(pairs).tolist():
-        turn = Gate("fourier", (pivots[b],))
-        gates += [turn.inverse(d), Gate("sum", (pivots[a], pivots[b]), int(pairs[a, b])), turn]
-    gates += [Gate("sum", (pivots[a], q), int(basis[a, q])) for a, q in np.argwhere(basis).tolist() if q != pivots[a]]
-    return gates + [Gate("x", (q,), digit) for q, digit in enumerate(support[0].tolist()) if digit]
+        turn = CliffordGate("fourier", (pivots[b],))
+        gates += [turn.inverse(d), CliffordGate("sum", (pivots[a], pivots[b]), int(pairs[a, b])), turn]
+    gates += [
+        CliffordGate("sum", (pivots[a], q), int(basis[a, q])) for a, q in np.argwhere(basis).tolist() if q != pivots[a]
+    ]
+    return gates + [CliffordGate("x", (q,), digit) for q, digit in enumerate(support[0].tolist()) if digit]
 
 
 def _row_space(vectors: Ints, d: int) -> tuple[list[int], Ints] | None:

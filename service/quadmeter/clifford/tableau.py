@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quadmeter.arrays import Ints
-from quadmeter.clifford.gates import Gate, GateName, act, conjugate_rows
+from quadmeter.clifford.gates import CliffordGate, GateName, act, conjugate_rows
 from quadmeter.clifford.paulis import Complexes, Dims, measure, phase_order, reciprocals, register
 from quadmeter.errors import LimitError
 
@@ -32,7 +32,7 @@ class Tableau:
     def n(self) -> int:
         return len(self.rows) // 2
 
-    def then(self, gates: Iterable[Gate]) -> "Tableau":
+    def then(self, gates: Iterable[CliffordGate]) -> "Tableau":
         """This Clifford, followed by the gates."""
         rows = self.rows.copy()
         for gate in gates:
@@ -70,14 +70,14 @@ class Tableau:
         random = measure(self.rows.copy(), other.rows[self.n :], outcomes, self.d, reciprocals(self.d))
         return 0.0 if outcomes.any() else float(self.d) ** -random
 
-    def gates(self) -> list[Gate]:
+    def gates(self) -> list[CliffordGate]:
         """O(n²) gates that make this Clifford, in the order in which they act."""
         d, n, rows = self.d, self.n, self.rows.copy()
         inverses, undone = reciprocals(d), []
 
         def apply(name: GateName, k: int, *qudits: int) -> None:
             if k != (1 if name == "multiply" else 0):
-                gate = Gate(name, qudits, int(k))
+                gate = CliffordGate(name, qudits, int(k))
                 conjugate_rows(rows, gate, d)
                 undone.append(gate.inverse(d))
 

@@ -14,7 +14,7 @@ import numpy as np
 from quadmeter.arrays import Ints, kernel, unique_rows
 from quadmeter.clifford.observables import Observable, PauliSum, check_register
 from quadmeter.clifford.paulis import Complexes, commutator, places, reciprocals, roots
-from quadmeter.clifford.states import DenseState, State
+from quadmeter.clifford.states import Mixture, State
 from quadmeter.clifford.tableau import Tableau
 from quadmeter.errors import LimitError
 
@@ -96,7 +96,7 @@ def _stabiliser_sums(state: Tableau, observable: PauliSum, field: str) -> tuple[
     return float(amplitudes[~images[:, :n].any(axis=1)].sum().real), *sums
 
 
-def _dense_sums(state: DenseState, observable: PauliSum, field: str) -> tuple[float, float, float]:
+def _dense_sums(state: Mixture, observable: PauliSum, field: str) -> tuple[float, float, float]:
     """Tabulate ⟨X^x Z^z⟩ for the x that occur: over z, it is the Fourier transform of a diagonal of ρ."""
     d, n, paulis = state.d, state.n, observable.paulis
     size, worth = d**n, places(d, n)

@@ -12,9 +12,9 @@ from quadmeter.devices.diagnostics import Diagnostics
 from quadmeter.errors import Notice
 from quadmeter.estimation.evidence import Evidence
 from quadmeter.estimation.rounds import Round
-from quadmeter.experiment import Experiment
 from quadmeter.operators.rotation import weyl_terms
-from quadmeter.report import Report, report
+from quadmeter.pipeline.experiment import Experiment
+from quadmeter.pipeline.report import Report, report
 from quadmeter.states.gaussian import GaussianState
 
 
@@ -45,18 +45,18 @@ def device_report(
 
 def _calibration_errors(experiment: Experiment, rounds: Sequence[Round], vacuum_shots: float) -> Floats:
     """How far the values move, on the fitted Gaussian, when each gain and each offset is off by its standard error."""
-    goal, blur = experiment.goal, experiment.detector.blur
+    goal, response = experiment.goal, experiment.detector.response
     state, terms = Evidence(goal, rounds).fit.state, weyl_terms(goal.observables, goal.modes)
     assert isinstance(state, GaussianState)  # a device measures continuous modes
-    noise = np.diag(np.tile(blur.variance / blur.gain**2, 2))  # a wrong gain scales this too
+    noise = np.diag(np.tile(response.variance / response.gain**2, 2))  # a wrong gain scales this too
 
     def values(mean: Floats, cov: Floats) -> Floats:
-        moments = GaussianState(mean, cov, state.hbar).moments(terms.strings, blur)
+        moments = GaussianState(mean, cov, state.hbar).moments(terms.strings, response)
         return terms.total(terms.coefficients * moments.means)
 
     start, variance = values(state.mean, state.cov), np.zeros(len(goal.observables))
     x_axes, p_axes = np.split(np.eye(2 * state.modes), 2)
-    for x, p, transmission in zip(x_axes, p_axes, blur.gain, strict=True):
+    for x, p, transmission in zip(x_axes, p_axes, response.gain, strict=True):
         scale = 1 + (x + p) / sqrt(2 * vacuum_shots)
         variance += (values(scale * state.mean, np.outer(scale, scale) * (state.cov + noise) - noise) - start) ** 2
         # One offset moves x and p alike, but half turns may flip either sign, so take the worse case.

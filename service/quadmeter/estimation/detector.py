@@ -10,7 +10,7 @@ from numpy.polynomial.hermite_e import hermeroots, hermeval
 from quadmeter.arrays import Floats, Ints
 from quadmeter.operators.strings import Strings, continuous_modes
 from quadmeter.states.gaussian import direction
-from quadmeter.states.protocol import Blur, State, string_variances
+from quadmeter.states.protocol import DetectorResponse, State, string_variances
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,14 +21,14 @@ class Marginals:
     variances: Floats
 
     @classmethod
-    def of(cls, state: State, blur: Blur, dims: Sequence[int] = ()) -> "Marginals":
+    def of(cls, state: State, response: DetectorResponse, dims: Sequence[int] = ()) -> "Marginals":
         """A qudit gets zeros."""
         modes = np.flatnonzero(continuous_modes(dims, state.modes))
         means, variances = np.zeros((2, state.modes, 3))
         angles = (0.0, np.pi / 2, np.pi / 4)
         if len(modes):
             strings = Strings.of([[(mode, angle, 1)] for mode in modes.tolist() for angle in angles])
-            moments = state.moments(strings, replace(blur, corrected=False))
+            moments = state.moments(strings, replace(response, corrected=False))
             means[modes], variances[modes] = moments.means.reshape(-1, 3), string_variances(moments).reshape(-1, 3)
         return cls(means[:, :2], variances)
 
@@ -72,12 +72,14 @@ class Detector:
         return cls(np.zeros(modes), np.ones(modes), hbar)
 
     @cached_property
-    def blur(self) -> Blur:
-        return Blur(np.sqrt(self.efficiency), (1 - self.efficiency) * self.hbar / 2 + self.sigma**2, self.correct)
+    def response(self) -> DetectorResponse:
+        return DetectorResponse(
+            np.sqrt(self.efficiency), (1 - self.efficiency) * self.hbar / 2 + self.sigma**2, self.correct
+        )
 
     @cached_property
     def noisy(self) -> bool:
-        return bool(self.blur.variance.any())
+        return bool(self.response.variance.any())
 
     @cached_property
     def readouts(self) -> tuple["Detector", ...]:
@@ -97,7 +99,7 @@ class Detector:
         """(1/√η, s²) per mode: q^k is read as s^k He_k(z/s), with z = y/√η. (1, 0) leaves y^k."""
         if not self.correct:
             return np.ones(len(self.sigma)), np.zeros(len(self.sigma))
-        return 1 / self.blur.gain, self.blur.variance / self.efficiency
+        return 1 / self.response.gain, self.response.variance / self.efficiency
 
     def string_sizes(self, strings: Strings, bounds: Floats) -> Floats:
         """The largest |value| of each string while |y| ≤ bounds, one bound for each of its quadratures."""

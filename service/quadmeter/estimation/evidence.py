@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from quadmeter.arrays import Floats
+from quadmeter.clifford.plan import CliffordPlan
 from quadmeter.estimation.fit import Fit
 from quadmeter.estimation.intervals import guarded_variances
 from quadmeter.estimation.product_fit import ProductFit
+from quadmeter.estimation.rare_outcomes import RareOutcomes, rare_outcomes
 from quadmeter.estimation.rounds import Round, Statistics, round_weights, statistics
 from quadmeter.estimation.tally import Excerpt
-from quadmeter.estimation.unseen import Unseen, unseen
-from quadmeter.planning.clifford import CliffordPlan
 from quadmeter.planning.strategies import Goal
 
 
@@ -55,11 +55,11 @@ class Evidence:
             return np.maximum(self.sample.variance, plan.variances / self.effective_shots)
         degrees = np.array([observable.degree for observable in self.goal.observables])
         variances = guarded_variances(self.rounds, self.sample, degrees, lambda: self.fit)
-        return np.maximum(variances, self.unseen.variance) if self.goal.dims else variances
+        return np.maximum(variances, self.rare_outcomes.variance) if self.goal.dims else variances
 
     @cached_property
-    def unseen(self) -> Unseen:
-        return unseen(self.rounds, self.excerpt, self.sample.value[-1])
+    def rare_outcomes(self) -> RareOutcomes:
+        return rare_outcomes(self.rounds, self.excerpt, self.sample.value[-1])
 
     @property
     def std_errors(self) -> Floats:

@@ -35,7 +35,7 @@ class Fit:
         cov[np.arange(modes), :, np.arange(modes)] = _clipped(self._blocks)
         if 1 < modes <= _MAX_CORRELATED_MODES:
             cov = self._correlated(cov)
-        gain, noise = np.tile(detector.blur.gain, 2), np.tile(detector.blur.variance, 2)
+        gain, noise = np.tile(detector.response.gain, 2), np.tile(detector.response.variance, 2)
         cov = cov.transpose(1, 0, 3, 2).reshape(2 * modes, 2 * modes) - np.diag(noise)
         self.state = GaussianState(mean[:, :, 0].T.ravel() / gain, cov / np.outer(gain, gain), detector.hbar)
 

@@ -64,7 +64,7 @@ def _fitted_variances(rounds: Sequence[Round], fit: Fit | ProductFit) -> Floats:
         plan = measured.plan
         for row, readout in zip(total, measured.detector.readouts, strict=True):
             if readout.cutoff is None:
-                variance = plan.variance(fit.state.moments(plan.terms.strings, readout.blur, _FIT_WORK))
+                variance = plan.variance(fit.state.moments(plan.terms.strings, readout.response, _FIT_WORK))
                 row += weight**2 * variance * plan.shots / measured.tally.shots
     if rounds[0].detector.cutoff is not None and not any(measured.tally.outside for measured in rounds):
         total[0] = total[1]

@@ -18,7 +18,7 @@ from quadmeter.operators.strings import Strings
 from quadmeter.states.factors import Dims, Factor
 from quadmeter.states.gaussian import GaussianState
 from quadmeter.states.pairs import Budget, PairMoments
-from quadmeter.states.protocol import DEFAULT_WORK, Blur
+from quadmeter.states.protocol import DEFAULT_WORK, DetectorResponse
 
 _STRING_WORK = 2e4
 
@@ -47,8 +47,10 @@ class ProductState:
         kept = np.array([self._places[mode] for mode in modes if self.dims[mode] is None], np.int64)
         return ProductState(tuple(self.qudits[mode] for mode in modes), self.light.reduced(kept))
 
-    def moments(self, strings: Strings, blur: Blur | None = None, work: float = DEFAULT_WORK) -> PairMoments:
-        return PairMoments(self, strings, blur, work)
+    def moments(
+        self, strings: Strings, response: DetectorResponse | None = None, work: float = DEFAULT_WORK
+    ) -> PairMoments:
+        return PairMoments(self, strings, response, work)
 
     def expectations(self, factors: Sequence[Factor], rows: Ints, budget: Budget) -> Floats:
         means, on_light = np.ones(len(factors) + 1), np.zeros(len(factors) + 1, np.bool_)

@@ -33,7 +33,7 @@ def published_bounds(
         as_in_proof = proven * plan.shots <= norms * (1 + 1e-6)
     else:
         as_in_proof = separable
-    noise = float(detector.blur.variance.max(initial=0.0))
+    noise = float(detector.response.variance.max(initial=0.0))
     usual = [d * d - 1 if d else 2 for d in terms.dims or [0] * terms.mode_count]
     uniform = isinstance(plan, ShadowPlan) and np.array_equal(plan.choice_counts, usual)
     with_light = uniform and (0 in terms.dims or not terms.dims)

@@ -13,7 +13,7 @@ from quadmeter.planning.plan import Plan, RandomPlan
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class PlannedRound:
     """A round before it is measured: its plan, the detector that reads it, and its weight in the estimate."""
 
     index: int
@@ -28,7 +28,7 @@ class Stage:
 
 
 @dataclass(frozen=True, eq=False)
-class Round(Stage):
+class Round(PlannedRound):
     tally: Tally
 
 

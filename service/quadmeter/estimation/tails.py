@@ -23,8 +23,8 @@ def cutoff_shift(measured: Round, state: GaussianState) -> Floats:
     """The mean shift of each observable in this round. It is 0 if the state predicts shots outside that never came."""
     plan, detector, rng = measured.plan, measured.detector, np.random.default_rng(0)
     assert detector.cutoff is not None
-    n, gain = state.modes, np.tile(detector.blur.gain, 2)
-    mean, cov = gain * state.mean, state.cov * np.outer(gain, gain) + np.diag(np.tile(detector.blur.variance, 2))
+    n, gain = state.modes, np.tile(detector.response.gain, 2)
+    mean, cov = gain * state.mean, state.cov * np.outer(gain, gain) + np.diag(np.tile(detector.response.variance, 2))
     runs, shares, arrived = _settings(measured, rng)
     cos, sin = direction(runs.settings)
     centres = cos * mean[:n] + sin * mean[n:]

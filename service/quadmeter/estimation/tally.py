@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from quadmeter.arrays import Floats, Ints, kernel
+from quadmeter.clifford.plan import CliffordPlan
 from quadmeter.errors import InputError
 from quadmeter.estimation.detector import Detector
 from quadmeter.estimation.outcomes import check_outcomes
 from quadmeter.estimation.values import beyond_cutoff, shot_values
-from quadmeter.planning.clifford import CliffordPlan
 from quadmeter.planning.plan import Plan, Runs
 
 _EXCERPT_SHOTS = 2**15

@@ -6,16 +6,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from quadmeter.contract import service
-from quadmeter.contract.results import wire_result
 from quadmeter.devices.report import device_report
-from quadmeter.estimation.rounds import Round, Stage
-from quadmeter.jobs.bench import kept_records
+from quadmeter.estimation.rounds import PlannedRound, Round
+from quadmeter.jobs.device_blocks import kept_records
+from quadmeter.pipeline.report import Report, report
+from quadmeter.pipeline.schedule import next_round
 from quadmeter.records.planned import Measured
-from quadmeter.report import Report, report
-from quadmeter.schedule import next_stage
 from quadmeter.storage import checkpoints, jobs, provenance, samples
 from quadmeter.storage.database import Database
+from quadmeter.wire.jobs import device_of, job_setup
+from quadmeter.wire.results import wire_result
 from quadmeter_client import models
 
 _REPORT_SECONDS = 0.25
@@ -23,7 +23,7 @@ _REPORT_SHARE = 0.03  # of a worker's time, at most
 
 
 @dataclass(frozen=True)
-class Standing:
+class JobProgress:
     """Where a job is at its checkpoints."""
 
     rounds: list[Round]
@@ -31,7 +31,7 @@ class Standing:
     shots: int
     """All that are stored. Those of a round that a device broke off before it had every setting are in no round."""
     report: Callable[[], Report]
-    next_stage: Callable[[], Stage | None]
+    next_round: Callable[[], PlannedRound | None]
 
 
 class Run:
@@ -41,51 +41,51 @@ class Run:
         with database.read() as connection:
             job, stored = jobs.row(connection, job_id), jobs.request(connection, job_id)
         request, limits = provenance.restored(stored.request, stored.limits)
-        setup = service.job_setup(request, limits, stored.device_modes)
+        setup = job_setup(request, limits, stored.device_modes)
         if setup.backend != job.backend:  # a later release may prefer another
-            setup = service.job_setup(request.model_copy(update={"backend": job.backend}), limits)
+            setup = job_setup(request.model_copy(update={"backend": job.backend}), limits)
         self.id = job_id
         self.number: int = job.number
         self.keep_samples: bool = job.keep_samples
         self.experiment = replace(setup.experiment, shots=job.shots)
         self.setup = replace(setup, experiment=self.experiment)
-        self.device = service.device_of(setup)
+        self.device = device_of(setup)
         self._database = database
-        self._stages: dict[int, Stage] = {}
+        self._planned_rounds: dict[int, PlannedRound] = {}
         self._report_due = 0.0
 
-    def stage(self, index: int) -> Stage:
+    def planned_round(self, index: int) -> PlannedRound:
         """As it was stored. A round is never planned twice, so a release with another planner can finish it."""
-        if index not in self._stages:
+        if index not in self._planned_rounds:
             with self._database.read() as connection:
-                self._stages[index] = checkpoints.stage(connection, self.id, index)
-        return self._stages[index]
+                self._planned_rounds[index] = checkpoints.planned_round(connection, self.id, index)
+        return self._planned_rounds[index]
 
-    def standing(self) -> Standing:
+    def progress(self) -> JobProgress:
         if self.device is not None:
             return self._from_kept_shots()
         with self._database.read() as connection:
             tallies = checkpoints.tallies(connection, self.id)
-        rounds = [self.stage(index).measured(tally) for index, tally in enumerate(tallies)]
+        rounds = [self.planned_round(index).measured(tally) for index, tally in enumerate(tallies)]
         shots, experiment = sum(tally.shots for tally in tallies), self.experiment
-        return Standing(rounds, shots, partial(report, experiment, rounds), partial(next_stage, experiment, rounds))
+        return JobProgress(rounds, shots, partial(report, experiment, rounds), partial(next_round, experiment, rounds))
 
-    def result(self, standing: Standing) -> models.Result:
-        return wire_result(self.setup, standing.report())
+    def result(self, progress: JobProgress) -> models.Result:
+        return wire_result(self.setup, progress.report())
 
-    def _from_kept_shots(self) -> Standing:
+    def _from_kept_shots(self) -> JobProgress:
         with self._database.read() as connection:
             pieces = samples.pieces(connection, self.id)
             diagnostics = samples.diagnostics(connection, self.id, pieces)
-        stages = [self.stage(index) for index in range(pieces[-1].round + 1 if pieces else 0)]
+        planned_rounds = [self.planned_round(index) for index in range(pieces[-1].round + 1 if pieces else 0)]
         shots = sum(piece.shots for piece in pieces)
-        measured = Measured(self.experiment, stages, partial(kept_records, self._database, pieces), shots)
+        measured = Measured(self.experiment, planned_rounds, partial(kept_records, self._database, pieces), shots)
 
         def reported() -> Report:
             found = measured.report() if measured.rounds else None  # constants have no rounds
             return device_report(self.experiment, measured.rounds, diagnostics, found)
 
-        return Standing(measured.rounds, shots, reported, measured.next_stage)
+        return JobProgress(measured.rounds, shots, reported, measured.next_round)
 
     def publish_if_due(self) -> None:
         if (started := time.monotonic()) >= self._report_due:
@@ -96,14 +96,14 @@ class Run:
 
     def publish(self) -> None:
         """Store the result so far."""
-        if not (rounds := (standing := self.standing()).rounds):
+        if not (rounds := (progress := self.progress()).rounds):
             return
-        result, expected = self.result(standing), self.experiment.shots
+        result, expected = self.result(progress), self.experiment.shots
         if self.experiment.precision is not None:
             shortfall = min(max(e.std_error for e in result.estimates) / self.experiment.precision, 1e50) ** 2
             planned = sum(measured.plan.shots for measured in rounds)
             expected = min(max(math.ceil(result.shots * shortfall), planned), expected)
-        columns = {"result": result.model_dump_json(), "shots_reported": standing.shots, "shots_expected": expected}
+        columns = {"result": result.model_dump_json(), "shots_reported": progress.shots, "shots_expected": expected}
         with self._database.write() as connection:
-            if jobs.row(connection, self.id, lock=True).shots_reported < standing.shots:
+            if jobs.row(connection, self.id, lock=True).shots_reported < progress.shots:
                 jobs.update(connection, self.id, **columns)

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from quadmeter.contract.tap import Tapped
 from quadmeter.devices.device import Device
 from quadmeter.errors import InputError, LimitError
-from quadmeter.estimation.rounds import Stage
+from quadmeter.estimation.rounds import PlannedRound
 from quadmeter.estimation.tally import Tally
-from quadmeter.jobs import bench
+from quadmeter.jobs import device_blocks
 from quadmeter.jobs.queue import Queue
-from quadmeter.jobs.run import Run, Standing
-from quadmeter.measure import measure_block
+from quadmeter.jobs.run import JobProgress, Run
+from quadmeter.pipeline.measure import measure_block
+from quadmeter.simulators.observed import ObservedSampler
 from quadmeter.storage import checkpoints, jobs, locks, provenance, samples
 from quadmeter.storage.checkpoints import Span
 from quadmeter.storage.database import Database
@@ -91,7 +91,7 @@ class Runner:
                 return
             with self._database.read() as connection:
                 done = checkpoints.blocks_done(connection, job_id)
-            if not done or done[-1] == run.stage(len(done) - 1).plan.block_count:
+            if not done or done[-1] == run.planned_round(len(done) - 1).plan.block_count:
                 self._plan(run, len(done))
             elif run.device is not None:
                 still_held()
@@ -102,9 +102,9 @@ class Runner:
                 return
 
     def _drive(self, run: Run, device: Device, span: Span) -> None:
-        ended = bench.has_ended(self._database, run.id)
-        taken = bench.take_block(run.experiment, device, run.stage(span.round), span.start, ended)
-        _patiently(partial(bench.store_block, self._database, span, taken))  # these shots cannot be had again
+        ended = device_blocks.has_ended(self._database, run.id)
+        taken = device_blocks.take_block(run.experiment, device, run.planned_round(span.round), span.start, ended)
+        _patiently(partial(device_blocks.store_block, self._database, span, taken))  # these shots cannot be had again
         if taken.failure is not None:
             _log.error("Job failed", extra={"job_id": run.id, "detail": taken.failure.detail})
         run.publish_if_due()
@@ -126,29 +126,29 @@ class Runner:
 
     def _plan(self, run: Run, finished: int) -> None:
         """Store the round that follows so many finished ones, or complete the job."""
-        standing = run.standing()
-        if len(standing.rounds) != finished:
-            if run.device is not None and len(standing.rounds) < finished:
+        progress = run.progress()
+        if len(progress.rounds) != finished:
+            if run.device is not None and len(progress.rounds) < finished:
                 raise InputError(f"The device {run.device!r} gave nothing but overloads at one of the settings.")
             return  # the same task, on another worker, is ahead
-        if (stage := standing.next_stage()) is None:
-            self._complete(run, standing)
+        if (planned_round := progress.next_round()) is None:
+            self._complete(run, progress)
             return
         with self._database.write() as connection:
             if jobs.row(connection, run.id, lock=True).status in jobs.ACTIVE:
-                checkpoints.add_stage(connection, run.id, stage)
+                checkpoints.add_round(connection, run.id, planned_round)
 
     def _measure(self, run: Run, span: Span, *, queued: bool) -> None:
-        measure_one = partial(_block, run, run.stage(span.round))
+        measure_one = partial(_block, run, run.planned_round(span.round))
         # A first block does not wait behind the spans of long jobs.
         blocks = list((self._pool.map if queued else map)(measure_one, range(span.start, span.stop)))
         _patiently(partial(self._store, run, span, blocks, queued))
-        if queued or span.stop < run.stage(span.round).plan.block_count or run.experiment.precision is not None:
+        if queued or span.stop < run.planned_round(span.round).plan.block_count or run.experiment.precision is not None:
             run.publish_if_due()
 
     def _store(self, run: Run, span: Span, blocks: list[_Block], queued: bool) -> None:
         """The checkpoint, its raw shots and the tasks that follow from it, all or none."""
-        total = run.stage(span.round).plan.block_count
+        total = run.planned_round(span.round).plan.block_count
         with self._database.write() as connection:
             job = jobs.row(connection, run.id, lock=True)
             if job.status not in jobs.ACTIVE:
@@ -179,11 +179,11 @@ class Runner:
         held = blocks[0].tally.moments.nbytes + sum(part.nbytes for taken in blocks[0].shots for part in taken)
         return max(min(self._threads * max(round(_SPAN_SECONDS / seconds), 1), _SPAN_BYTES // held), 1)
 
-    def _complete(self, run: Run, standing: Standing) -> None:
-        result = run.result(standing)
+    def _complete(self, run: Run, progress: JobProgress) -> None:
+        result = run.result(progress)
         text = result.model_dump_json()
         with self._database.write() as connection:
-            if not jobs.end(connection, run.id, "completed", result=text, shots_reported=standing.shots):
+            if not jobs.end(connection, run.id, "completed", result=text, shots_reported=progress.shots):
                 return
             checkpoints.drop_tallies(connection, run.id)
         _log.info("Job completed", extra={"job_id": run.id, "shots": result.shots})
@@ -199,11 +199,13 @@ class Runner:
         _log.error("Job failed", extra={"job_id": job_id, "detail": failure.detail}, exc_info=cause)
 
 
-def _block(run: Run, stage: Stage, block: int) -> _Block:
+def _block(run: Run, planned_round: PlannedRound, block: int) -> _Block:
     started, sampler = time.thread_time(), run.setup.sampler
     assert sampler is not None  # a job measures
     shots: list[samples.Shots] = []
-    tally = measure_block(run.experiment, Tapped(sampler, shots.append) if run.keep_samples else sampler, stage, block)
+    tally = measure_block(
+        run.experiment, ObservedSampler(sampler, shots.append) if run.keep_samples else sampler, planned_round, block
+    )
     return _Block(tally, shots, time.thread_time() - started)
 
 

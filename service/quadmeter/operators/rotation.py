@@ -17,7 +17,7 @@ from quadmeter.errors import LimitError
 from quadmeter.operators.bases import Bases, choose_bases
 from quadmeter.operators.observable import Observable
 from quadmeter.operators.polynomial import Factor, Monomial
-from quadmeter.operators.strings import Reading, Strings, Terms
+from quadmeter.operators.strings import StringFactor, Strings, Terms
 
 _MAX_STRINGS = 400_000
 _Piece = TypeVar("_Piece")
@@ -31,7 +31,7 @@ def weyl_terms(observables: Sequence[Observable], modes: Ints, shared: bool = Tr
     return _terms(observables, modes, sums)
 
 
-def weyl_string(monomial: Monomial, place: dict[int, int], bases: Bases | None = None) -> tuple[Reading, ...]:
+def weyl_string(monomial: Monomial, place: dict[int, int], bases: Bases | None = None) -> tuple[StringFactor, ...]:
     return tuple(
         (place[m], bases[m, ~k], ~k) if bases and k < 0 else (place[m], angle, k)
         for m, a, b in monomial
@@ -61,7 +61,7 @@ def measurable_terms(observables: Sequence[Observable], modes: Ints, shared: boo
         if a and b:
             grids[mode] = max(grids[mode], (a + b + 2) // 2 * 2)
 
-    def readings(factor: Factor) -> list[tuple[Reading, float]]:
+    def readings(factor: Factor) -> list[tuple[StringFactor, float]]:
         mode, a, b = factor
         if a < 0:
             return [((place[mode], bases[mode, ~a], ~a), 1.0)]
@@ -82,7 +82,7 @@ def dephased(observable: Observable, jitter: float) -> Observable:
     return Observable(observable.name, observable.constant, _substitute(observable, blurred), observable.dims)
 
 
-def _terms(observables: Sequence[Observable], modes: Ints, sums: list[dict[tuple[Reading, ...], float]]) -> Terms:
+def _terms(observables: Sequence[Observable], modes: Ints, sums: list[dict[tuple[StringFactor, ...], float]]) -> Terms:
     return Terms(
         Strings.of([string for terms in sums for string in terms]),
         np.array([coefficient for terms in sums for coefficient in terms.values()], np.float64),

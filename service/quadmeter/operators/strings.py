@@ -9,7 +9,7 @@ import numpy as np
 from quadmeter.arrays import Bools, Floats, Ints, unique_rows
 from quadmeter.operators.gell_mann import norm
 
-Reading = tuple[int, float, int]
+StringFactor = tuple[int, float, int]
 """(mode, angle, power) stands for (x cos θ + p sin θ)^power on that mode.
 
 On a qudit it is (mode, basis code, operator id), as `gell_mann` numbers them.
@@ -38,7 +38,7 @@ class Strings:
     powers: Ints
 
     @classmethod
-    def of(cls, rows: Sequence[Sequence[Reading]]) -> "Strings":
+    def of(cls, rows: Sequence[Sequence[StringFactor]]) -> "Strings":
         lengths = np.fromiter(map(len, rows), np.int64, len(rows))
         table = np.zeros((3, len(rows), lengths.max(initial=1)))
         table[0] = -1

@@ -8,16 +8,16 @@ import numpy as np
 
 from quadmeter import clifford
 from quadmeter.arrays import Ints
+from quadmeter.clifford.plan import CliffordDesign
+from quadmeter.clifford.snapshots import Snapshots
 from quadmeter.operators.observable import Observable
 from quadmeter.operators.rotation import dims_of, measurable_terms
 from quadmeter.operators.strings import Strings, Terms
 from quadmeter.planning import importance, ogm, shadow
-from quadmeter.planning.clifford import CliffordDesign
 from quadmeter.planning.optimal.angles import optimise_angles
 from quadmeter.planning.optimal.design import Optimal
 from quadmeter.planning.plan import Design
-from quadmeter.states.protocol import Blur, Moments, State
-from quadmeter.states.snapshots import Snapshots
+from quadmeter.states.protocol import DetectorResponse, Moments, State
 
 _PRIOR_FREE: dict[str, Callable[[Terms], Design]] = {
     "ogm": ogm.design,
@@ -62,17 +62,17 @@ class Prior:
     """A state as the detector will see it."""
 
     state: State
-    blur: Blur
+    response: DetectorResponse
 
     def moments(self, strings: Strings) -> Moments:
-        return self.state.moments(strings, self.blur)
+        return self.state.moments(strings, self.response)
 
     def _key(self) -> tuple[object, ...]:
         return (
             self.state.fingerprint,
-            self.blur.gain.tobytes(),
-            self.blur.variance.tobytes(),
-            self.blur.corrected,
+            self.response.gain.tobytes(),
+            self.response.variance.tobytes(),
+            self.response.corrected,
         )
 
     def __hash__(self) -> int:

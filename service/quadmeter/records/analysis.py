@@ -15,7 +15,8 @@ from quadmeter.errors import InputError
 from quadmeter.estimation.detector import Detector, Marginals
 from quadmeter.estimation.fit import Fit
 from quadmeter.estimation.tally import Excerpt
-from quadmeter.experiment import Experiment
+from quadmeter.pipeline.experiment import Experiment
+from quadmeter.pipeline.report import Report, report
 from quadmeter.records.angles import as_meant, degree_notices, rounding_notices
 from quadmeter.records.calibration import Calibration
 from quadmeter.records.checks import check
@@ -23,7 +24,6 @@ from quadmeter.records.correlation import with_correlation
 from quadmeter.records.fixed import FixedAngles
 from quadmeter.records.record import Record, cleaned, excerpt, thinned
 from quadmeter.records.swept import SweptPhases
-from quadmeter.report import Report, report
 
 _DECADES = 70  # tallies hold cubes of the values
 
@@ -87,7 +87,7 @@ def _with_range(detector: Detector, some: Excerpt) -> Detector:
     """A cutoff in `sigmas` follows the Gaussian that fits the shots."""
     if detector.cutoff is None or detector.cutoff.sigmas is None:
         return detector
-    marginals = Marginals.of(Fit(some, detector).state, detector.blur)
+    marginals = Marginals.of(Fit(some, detector).state, detector.response)
     return replace(detector, cutoff=replace(detector.cutoff, marginals=marginals))
 
 

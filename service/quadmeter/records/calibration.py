@@ -14,9 +14,9 @@ from scipy.special import stdtrit
 from quadmeter.arrays import Floats, Ints
 from quadmeter.errors import InputError
 from quadmeter.estimation.detector import Detector
+from quadmeter.pipeline.report import Report
 from quadmeter.records.correlation import Residuals, widened
 from quadmeter.records.record import Record
-from quadmeter.report import Report
 
 FEWEST_SHOTS = 30
 _CLEARANCE = 4.0  # standard errors by which the vacuum must be noisier than the dark
@@ -117,7 +117,7 @@ class Calibration:
 
     def moved(self, readings: Sequence[Record], origin: Floats) -> list[Record]:
         """The readings, had the state been displaced by −origin. An error in the gain then scales only the rest."""
-        x, p = origin * self._gain(self._moments) * self.described.blur.gain
+        x, p = origin * self._gain(self._moments) * self.described.response.gain
         return [Record(r.angles, r.outcomes - (x * np.cos(r.angles) + p * np.sin(r.angles))) for r in readings]
 
     @cached_property

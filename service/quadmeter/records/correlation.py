@@ -14,9 +14,9 @@ from quadmeter.arrays import Floats, kernel
 from quadmeter.errors import Notice
 from quadmeter.estimation.detector import Detector
 from quadmeter.estimation.values import shot_values
+from quadmeter.pipeline.report import Report
 from quadmeter.planning.plan import Plan, Runs
 from quadmeter.records.alarms import SHARE
-from quadmeter.report import Report
 
 _MOST_BLOCKS = 2**14
 _FEWEST_BLOCKS = 16

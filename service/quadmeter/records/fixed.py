@@ -8,7 +8,7 @@ import numpy as np
 from quadmeter.arrays import Floats, Ints, unique_rows
 from quadmeter.errors import LimitError
 from quadmeter.estimation.detector import Detector
-from quadmeter.estimation.rounds import Round, Stage
+from quadmeter.estimation.rounds import PlannedRound, Round
 from quadmeter.estimation.tally import Excerpt, tally_shots
 from quadmeter.estimation.usage import Usage
 from quadmeter.planning.strategies import Goal
@@ -44,7 +44,7 @@ class FixedAngles:
         plan, pieces = self._plan, self._pieces(self._records)
         tally = replace(tally_shots(plan, detector, in_chunks(plan, pieces)), excerpt=excerpt)
         memories = plan_memories(plan, detector, pieces, tally.moments[0, :, :, 0])
-        return Stage(0, plan, detector, 1.0, 0.0).measured(tally), memories
+        return PlannedRound(0, plan, detector, 1.0, 0.0).measured(tally), memories
 
     def values(self, records: Sequence[Record], detector: Detector) -> Floats:
         """The observables, less their constants, from other shots in the places of the records."""

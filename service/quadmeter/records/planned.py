@@ -16,16 +16,16 @@ from quadmeter.arrays import Floats
 from quadmeter.errors import Notice
 from quadmeter.estimation.detector import Detector
 from quadmeter.estimation.evidence import Evidence
-from quadmeter.estimation.rounds import Round, Stage
+from quadmeter.estimation.rounds import PlannedRound, Round
 from quadmeter.estimation.tally import excerpt_quota, tally_shots
-from quadmeter.experiment import Experiment
+from quadmeter.pipeline.experiment import Experiment
+from quadmeter.pipeline.report import Report, report
+from quadmeter.pipeline.schedule import detector_for, next_round
 from quadmeter.planning.plan import Runs
 from quadmeter.records.correlation import Memory, with_correlation
 from quadmeter.records.dealing import Dealer
 from quadmeter.records.record import Record, cleaned
 from quadmeter.records.stretches import Stretches
-from quadmeter.report import Report, report
-from quadmeter.schedule import detector_for, next_stage
 
 Source = Callable[[int], Iterable[Record]]
 """The records of a round, each at one setting, in the order of time. It gives the same when asked again."""
@@ -36,16 +36,22 @@ _DEALING = 2**32 - 1  # a random stream that no round has
 class Measured:
     """`shots` is about how many the source holds. `rounds` ends before the first one that lacks a setting."""
 
-    def __init__(self, experiment: Experiment, stages: Sequence[Stage], source: Source, shots: int) -> None:
+    def __init__(
+        self, experiment: Experiment, planned_rounds: Sequence[PlannedRound], source: Source, shots: int
+    ) -> None:
         self._experiment, self._source, self._dropped = experiment, source, 0
-        self._stretches = Stretches(experiment, shots, sum(int(np.count_nonzero(s.plan.counts)) for s in stages))
+        self._stretches = Stretches(
+            experiment, shots, sum(int(np.count_nonzero(s.plan.counts)) for s in planned_rounds)
+        )
         detector = experiment.detector
         from_data = detector.cutoff is not None and detector.cutoff.sigmas is not None
 
         self.rounds: list[Round] = []
-        for stage in stages:
-            measured = self._tallied(stage, replace(detector, cutoff=None) if from_data else detector, first=True)
-            if not measured.tally.counts[stage.plan.counts > 0].all():
+        for planned_round in planned_rounds:
+            measured = self._tallied(
+                planned_round, replace(detector, cutoff=None) if from_data else detector, first=True
+            )
+            if not measured.tally.counts[planned_round.plan.counts > 0].all():
                 break
             self.rounds.append(measured)
         if from_data and self.rounds:
@@ -70,14 +76,14 @@ class Measured:
             notices.append(Notice("precision_not_met", message))
         return replace(found, notices=tuple(notices))
 
-    def next_stage(self) -> Stage | None:
+    def next_round(self) -> PlannedRound | None:
         """As `schedule.next_stage`, aiming at the error bar as correlation widens it."""
         experiment = self._budgeted
         if self.rounds and experiment.precision is not None:
             errors = Evidence(experiment.goal, self.rounds).std_errors
             if widest := (errors * np.sqrt([memory.factor for memory in self._memories])).max():
                 experiment = replace(experiment, precision=float(experiment.precision * (errors.max() / widest)))
-        return next_stage(experiment, self.rounds)
+        return next_round(experiment, self.rounds)
 
     @cached_property
     def _budgeted(self) -> Experiment:
@@ -89,19 +95,21 @@ class Measured:
     def _memories(self) -> list[Memory]:
         return self._stretches.memories(self.rounds)
 
-    def _tallied(self, stage: Stage, detector: Detector, first: bool) -> Round:
+    def _tallied(self, planned_round: PlannedRound, detector: Detector, first: bool) -> Round:
         def records() -> Iterator[Record]:
-            for record in self._source(stage.index):
+            for record in self._source(planned_round.index):
                 [kept], _ = cleaned([record])
                 self._dropped += first * (len(record) - len(kept))
                 yield kept
 
         def chunks() -> Iterator[tuple[Runs, Floats]]:
-            for runs, outcomes, positions in Dealer(plan).deal(records(), self._experiment.rng(_DEALING, stage.index)):
+            for runs, outcomes, positions in Dealer(plan).deal(
+                records(), self._experiment.rng(_DEALING, planned_round.index)
+            ):
                 if first:
-                    self._stretches.add(stage.index, runs, outcomes, positions)
+                    self._stretches.add(planned_round.index, runs, outcomes, positions)
                 yield runs, outcomes
 
-        plan = stage.plan
+        plan = planned_round.plan
         tally = tally_shots(plan, detector, chunks(), excerpt_quota(plan.counts, plan.terms.mode_count))
-        return Round(stage.index, plan, detector, stage.weight, stage.free, tally)
+        return Round(planned_round.index, plan, detector, planned_round.weight, planned_round.free, tally)

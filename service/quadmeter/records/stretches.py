@@ -9,8 +9,8 @@ from quadmeter.arrays import Floats, Ints
 from quadmeter.errors import Notice
 from quadmeter.estimation.rounds import Round, round_weights
 from quadmeter.estimation.values import shot_values
-from quadmeter.experiment import Experiment
 from quadmeter.operators.strings import continuous_modes
+from quadmeter.pipeline.experiment import Experiment
 from quadmeter.planning.plan import Runs
 from quadmeter.records.alarms import SHARE
 from quadmeter.records.checks import check

@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from quadmeter.arrays import Floats, Ints
 from quadmeter.errors import LimitError
 from quadmeter.estimation.detector import Detector
-from quadmeter.estimation.rounds import Round, Stage
+from quadmeter.estimation.rounds import PlannedRound, Round
 from quadmeter.estimation.tally import Excerpt, Tally
 from quadmeter.estimation.usage import Usage
 from quadmeter.estimation.values import beyond_cutoff, shot_values
@@ -104,7 +104,7 @@ class SweptPhases:
             memories.append(series.memories(max(p.size for p in self._patterns)))
         largest = max(record.largest for record in self._records)
         tally = Tally(np.array([shots]), moments, largest, self._outside(detector), excerpt)
-        return Stage(0, self._plan(), detector, 1.0, 0.0).measured(tally), memories[0]
+        return PlannedRound(0, self._plan(), detector, 1.0, 0.0).measured(tally), memories[0]
 
     def values(self, records: Sequence[Record], detector: Detector) -> Floats:
         """The observables, less their constants, from other shots of the same sweep."""

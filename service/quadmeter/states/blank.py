@@ -10,7 +10,7 @@ from quadmeter.operators.strings import Strings
 from quadmeter.states.factors import Dims, Factor
 from quadmeter.states.gaussian import GaussianState
 from quadmeter.states.pairs import Budget, PairMoments
-from quadmeter.states.protocol import DEFAULT_WORK, Blur, State
+from quadmeter.states.protocol import DEFAULT_WORK, DetectorResponse, State
 
 
 def default_prior(dims: Sequence[int | None], hbar: float) -> State:
@@ -33,8 +33,10 @@ class BlankState:
     def reduced(self, modes: Ints) -> State:
         return default_prior([self.dims[mode] for mode in modes], self.hbar)
 
-    def moments(self, strings: Strings, blur: Blur | None = None, work: float = DEFAULT_WORK) -> PairMoments:
-        return PairMoments(self, strings, blur, work)
+    def moments(
+        self, strings: Strings, response: DetectorResponse | None = None, work: float = DEFAULT_WORK
+    ) -> PairMoments:
+        return PairMoments(self, strings, response, work)
 
     def expectations(self, factors: Sequence[Factor], rows: Ints, budget: Budget) -> Floats:
         means = [factor.matrix(self.dims[factor.mode] or 1, self.hbar).diagonal().real.mean() for factor in factors]

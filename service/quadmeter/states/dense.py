@@ -14,7 +14,7 @@ from quadmeter.operators.strings import Strings
 from quadmeter.states.factors import Complexes, Dims, Factor
 from quadmeter.states.layers import Layers
 from quadmeter.states.pairs import Budget, PairMoments
-from quadmeter.states.protocol import DEFAULT_WORK, Blur
+from quadmeter.states.protocol import DEFAULT_WORK, DetectorResponse
 
 MAX_AMPLITUDES = 2**24
 MAX_LEVELS = 512
@@ -52,8 +52,10 @@ class DenseState:
         kets = compressed(moved.reshape(-1, *(self.levels[mode] for mode in kept)))
         return DenseState(kets, tuple(self.dims[mode] for mode in kept), self.hbar)
 
-    def moments(self, strings: Strings, blur: Blur | None = None, work: float = DEFAULT_WORK) -> PairMoments:
-        return PairMoments(self, strings, blur, work)
+    def moments(
+        self, strings: Strings, response: DetectorResponse | None = None, work: float = DEFAULT_WORK
+    ) -> PairMoments:
+        return PairMoments(self, strings, response, work)
 
     def expectations(self, factors: Sequence[Factor], rows: Ints, budget: Budget) -> Floats:
         """Products that move the levels alike share one pass over the state, and then their leading weights."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from quadmeter.arrays import Floats, Ints
 from quadmeter.operators.strings import Strings
-from quadmeter.states.protocol import DEFAULT_WORK, Blur
+from quadmeter.states.protocol import DEFAULT_WORK, DetectorResponse
 from quadmeter.states.wick import WickMoments
 
 
@@ -44,13 +44,15 @@ class GaussianState:
         mean = cos * self.mean[modes] + sin * self.mean[modes + self.modes]
         return mean, rows[:, modes] * cos + rows[:, modes + self.modes] * sin
 
-    def moments(self, strings: Strings, blur: Blur | None = None, work: float = DEFAULT_WORK) -> WickMoments:
+    def moments(
+        self, strings: Strings, response: DetectorResponse | None = None, work: float = DEFAULT_WORK
+    ) -> WickMoments:
         used = strings.quadratures
         mean, cov = self.quadratures(used.modes, used.angles)
         noise = np.zeros(len(mean))
-        if blur is not None:
-            gain, variance = blur.gain[used.modes], blur.variance[used.modes]
-            if blur.corrected:
+        if response is not None:
+            gain, variance = response.gain[used.modes], response.variance[used.modes]
+            if response.corrected:
                 noise = variance / gain**2
             else:
                 mean, cov = gain * mean, cov * np.outer(gain, gain) + np.diag(variance)

@@ -12,7 +12,7 @@ from quadmeter.operators.strings import Strings
 from quadmeter.states.factors import Complexes, Dims, Factor
 from quadmeter.states.gaussian import GaussianState, direction
 from quadmeter.states.pairs import Budget, PairMoments
-from quadmeter.states.protocol import DEFAULT_WORK, Blur
+from quadmeter.states.protocol import DEFAULT_WORK, DetectorResponse
 from quadmeter.states.wick import divisor_means
 
 
@@ -45,8 +45,10 @@ class GaussianSum:
         means = means[:, ::2] + 1j * means[:, 1::2]
         return GaussianSum(weights[weights != 0], means[weights != 0], self.cov[np.ix_(rows, rows)], self.hbar)
 
-    def moments(self, strings: Strings, blur: Blur | None = None, work: float = DEFAULT_WORK) -> PairMoments:
-        return PairMoments(self, strings, blur, work)
+    def moments(
+        self, strings: Strings, response: DetectorResponse | None = None, work: float = DEFAULT_WORK
+    ) -> PairMoments:
+        return PairMoments(self, strings, response, work)
 
     def expectations(self, factors: Sequence[Factor], rows: Ints, budget: Budget) -> Floats:
         """Wick's theorem holds for complex means too."""

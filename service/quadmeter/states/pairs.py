@@ -14,7 +14,7 @@ from quadmeter.arrays import Bools, Floats, Ints, kernel, unique_rows
 from quadmeter.errors import LimitError
 from quadmeter.operators.strings import Strings
 from quadmeter.states.factors import Dims, Factor, mean_product
-from quadmeter.states.protocol import Blur
+from quadmeter.states.protocol import DetectorResponse
 
 _PAIR_WORK = 400
 """Multiplications that cost as much as the bookkeeping of one pair."""
@@ -51,8 +51,8 @@ class Expecting(Protocol):
 class PairMoments:
     """`Moments`. Two strings that need different bases on a qudit share no shot, and get a covariance of 0."""
 
-    def __init__(self, state: Expecting, strings: Strings, blur: Blur | None, work: float) -> None:
-        self._state, self._blur, self._work = state, blur, work
+    def __init__(self, state: Expecting, strings: Strings, response: DetectorResponse | None, work: float) -> None:
+        self._state, self._response, self._work = state, response, work
         self._parts, self._rows = _by_mode(strings)
         self._modes = np.array([mode for mode, _ in self._parts] + [len(state.dims)])
         self._bases = np.array([next(iter(at)) if state.dims[mode] else 0.0 for mode, at in self._parts] + [0.0])
@@ -126,8 +126,12 @@ class PairMoments:
             operators = tuple(sorted(operator for operator in (*first.values(), *second.values()) if operator))
             squared_pauli = levels == 2 and len(operators) == 2 and operators[0] == operators[1]
             return Factor(mode, operators) if operators and not squared_pauli else None
-        blur = self._blur
-        noise = (float(blur.gain[mode]), float(blur.variance[mode]), blur.corrected) if blur else (1.0, 0.0, False)
+        response = self._response
+        noise = (
+            (float(response.gain[mode]), float(response.variance[mode]), response.corrected)
+            if response
+            else (1.0, 0.0, False)
+        )
         angles = sorted(first.keys() | second.keys())
         return Factor(mode, (), tuple((a, mean_product(first.get(a, 0), second.get(a, 0), *noise)) for a in angles))
 

@@ -14,7 +14,7 @@ DEFAULT_WORK = 2e10
 
 
 @dataclass(frozen=True, eq=False)
-class Blur:
+class DetectorResponse:
     """A detector's response y = gain × q + N(0, variance), per mode, and whether readings undo it."""
 
     gain: Floats
@@ -50,7 +50,9 @@ class State(Protocol):
         """The state of these modes alone, renumbered from 0."""
         ...
 
-    def moments(self, strings: Strings, blur: Blur | None = None, work: float = DEFAULT_WORK) -> Moments: ...
+    def moments(
+        self, strings: Strings, response: DetectorResponse | None = None, work: float = DEFAULT_WORK
+    ) -> Moments: ...
 
 
 def string_variances(moments: Moments) -> Floats:

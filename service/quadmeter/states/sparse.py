@@ -16,7 +16,7 @@ from quadmeter.states.dense import MAX_AMPLITUDES, DenseState
 from quadmeter.states.factors import Complexes, Dims, Factor
 from quadmeter.states.layers import Layers
 from quadmeter.states.pairs import Budget, PairMoments
-from quadmeter.states.protocol import DEFAULT_WORK, Blur
+from quadmeter.states.protocol import DEFAULT_WORK, DetectorResponse
 
 _Hashes = NDArray[np.uint64]
 _SEARCH_WORK = 10
@@ -61,8 +61,10 @@ class SparseState:
         kets[(self.branches, *self.basis.T)] = self.amplitudes
         return DenseState(kets, self.dims, self.hbar)
 
-    def moments(self, strings: Strings, blur: Blur | None = None, work: float = DEFAULT_WORK) -> PairMoments:
-        return PairMoments(self, strings, blur, work)
+    def moments(
+        self, strings: Strings, response: DetectorResponse | None = None, work: float = DEFAULT_WORK
+    ) -> PairMoments:
+        return PairMoments(self, strings, response, work)
 
     def expectations(self, factors: Sequence[Factor], rows: Ints, budget: Budget) -> Floats:
         layers, result = Layers.of(factors, self.levels, self.hbar, budget), np.zeros(len(rows))

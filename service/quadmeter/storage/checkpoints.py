@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from quadmeter.estimation.rounds import Stage
+from quadmeter.estimation.rounds import PlannedRound
 from quadmeter.estimation.tally import Tally
 from quadmeter.storage import codec
 from quadmeter.storage.errors import NotFoundError
@@ -27,18 +27,18 @@ class Span(NamedTuple):
     stop: int
 
 
-def add_stage(connection: sa.Connection, job_id: str, stage: Stage) -> None:
+def add_round(connection: sa.Connection, job_id: str, planned_round: PlannedRound) -> None:
     """Unless the round has one already: the first plan stands, whoever made it."""
-    if stage.index == len(blocks_done(connection, job_id)):
-        place = {"job_id": job_id, "round": stage.index, "block_count": stage.plan.block_count}
-        connection.execute(rounds.insert(), place | {"stage": codec.encode(stage)})
+    if planned_round.index == len(blocks_done(connection, job_id)):
+        place = {"job_id": job_id, "round": planned_round.index, "block_count": planned_round.plan.block_count}
+        connection.execute(rounds.insert(), place | {"stage": codec.encode(planned_round)})
 
 
-def stage(connection: sa.Connection, job_id: str, index: int) -> Stage:
+def planned_round(connection: sa.Connection, job_id: str, index: int) -> PlannedRound:
     found = connection.execute(rounds.select().where(_of(rounds, job_id, index))).first()
     if found is None:
         raise NotFoundError("The job was deleted.")
-    stored: Stage = codec.decode(found.stage)
+    stored: PlannedRound = codec.decode(found.stage)
     vars(stored.plan)["block_count"] = found.block_count  # a later release may cut plans into other blocks
     return stored
 

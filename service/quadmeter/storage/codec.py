@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from quadmeter.clifford.plan import CliffordPlan
 from quadmeter.estimation.detector import Cutoff, Detector, Marginals
-from quadmeter.estimation.rounds import Stage
+from quadmeter.estimation.rounds import PlannedRound
 from quadmeter.estimation.tally import Excerpt, Tally
 from quadmeter.operators.strings import Strings, Terms
-from quadmeter.planning.clifford import CliffordPlan
 from quadmeter.planning.plan import Plan, RandomPlan
 from quadmeter.planning.shadow import ShadowPlan
 
@@ -30,7 +30,7 @@ TYPES: dict[str, type[Any]] = {
     "plan": Plan,
     "random_plan": RandomPlan,
     "shadow_plan": ShadowPlan,
-    "stage": Stage,
+    "stage": PlannedRound,
     "strings": Strings,
     "tally": Tally,
     "terms": Terms,

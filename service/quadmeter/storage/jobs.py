@@ -10,11 +10,11 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from quadmeter.contract.requests import Setup
 from quadmeter.limits import Limits
 from quadmeter.storage import provenance
 from quadmeter.storage.errors import ConflictError, NotFoundError
 from quadmeter.storage.tables import job_requests, jobs
+from quadmeter.wire.requests import Setup
 from quadmeter_client import models
 
 ACTIVE = ("queued", "running")

@@ -6,11 +6,11 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from quadmeter.contract.lab import Listing
 from quadmeter.limits import Limits
 from quadmeter.storage import codec, provenance
 from quadmeter.storage.errors import NotFoundError
 from quadmeter.storage.tables import plan_progress, plan_rounds, plans
+from quadmeter.wire.plans import Listing
 from quadmeter_client import models
 
 
@@ -64,8 +64,8 @@ def delete(connection: sa.Connection, plan_id: str) -> None:
 
 
 def _add_listing(connection: sa.Connection, plan_id: str, added: Listing) -> None:
-    content = {"stage": codec.encode(added.stage), "settings": codec.encode(added.settings)}
-    connection.execute(plan_rounds.insert(), {"plan_id": plan_id, "round": added.stage.index} | content)
+    content = {"stage": codec.encode(added.planned_round), "settings": codec.encode(added.settings)}
+    connection.execute(plan_rounds.insert(), {"plan_id": plan_id, "round": added.planned_round.index} | content)
 
 
 def _row(connection: sa.Connection, plan_id: str, *columns: Any) -> Any:

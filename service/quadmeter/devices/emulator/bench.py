@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from quadmeter.arrays import Floats
-from quadmeter.backends.gaussian import GaussianSampler
+from quadmeter.simulators.gaussian import GaussianSampler
 from quadmeter.states.gaussian import GaussianState
 
 BUFFER_SHOTS = 16384

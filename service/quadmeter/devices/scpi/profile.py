@@ -32,7 +32,7 @@ _QUERIES = {"identify", "error", "read_output", "wait", "trigger_mark", "read", 
 Word = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_.+-]{1,40}$")]
 
 
-class Parameter(RequestModel):
+class ProfileParameter(RequestModel):
     default: StrictInt | Word
     choices: list[StrictInt | Word]
 
@@ -68,7 +68,7 @@ class Profile(RequestModel):
     outputs: list[Word]
     output_range: tuple[Finite, Finite]
     shutters: tuple[Word, ...] = ()
-    parameters: dict[Word, Parameter] = Field(default_factory=dict)
+    parameters: dict[Word, ProfileParameter] = Field(default_factory=dict)
     commands: Commands
 
 

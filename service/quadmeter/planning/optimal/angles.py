@@ -11,8 +11,8 @@ from quadmeter.arrays import Floats, Ints
 from quadmeter.operators.observable import Observable
 from quadmeter.operators.strings import Strings, Terms
 from quadmeter.planning.optimal.allocation import fewest_per_setting
+from quadmeter.planning.optimal.angles_basis import MonomialBasis, pattern_size, patterns_of
 from quadmeter.planning.optimal.angles_search import Search
-from quadmeter.planning.optimal.angles_span import Span, pattern_size, patterns_of
 from quadmeter.planning.optimal.balance import whole_shots
 from quadmeter.planning.plan import Plan
 from quadmeter.states.protocol import Moments
@@ -65,29 +65,29 @@ def optimise_angles(
     settings = settings[picks] + turns * np.random.default_rng(0).normal(size=(count, len(modes)))
     shares = 0.7 * shares[picks] / np.bincount(picks)[picks] / shares.sum() + 0.3 / count
 
-    span = Span(observables, modes, moments)
-    search = Search(span, settings, shares, worst)
+    basis = MonomialBasis(observables, modes, moments)
+    search = Search(basis, settings, shares, worst)
     options = {"maxfun": steps, "ftol": 1e-8, "gtol": 1e-8}
     found = minimize(search.cost, search.start, jac=True, method="L-BFGS-B", options=options)
     settings, weights, shares = search.solution(found.x)
 
     # Settings that the search left idle are dropped, if the others can do their work.
     for kept in (shares > _IDLE / count, shares > 0):
-        loadings, _ = span.loadings(settings[kept])
-        if (exact := _made_exact(span, loadings, weights[kept], shares[kept])) is not None:
-            cost, better_shares = search.shared_out(loadings * exact[:, span.pattern_of])
+        loadings, _ = basis.loadings(settings[kept])
+        if (exact := _made_exact(basis, loadings, weights[kept], shares[kept])) is not None:
+            cost, better_shares = search.shared_out(loadings * exact[:, basis.pattern_of])
             if kept.all() or np.log(cost) < found.fun + 0.002:
-                return _written_out(span, settings[kept], loadings, exact, better_shares)
+                return _written_out(basis, settings[kept], loadings, exact, better_shares)
     return None
 
 
-def _made_exact(span: Span, loadings: Floats, weights: Floats, shares: Floats) -> Floats | None:
+def _made_exact(basis: MonomialBasis, loadings: Floats, weights: Floats, shares: Floats) -> Floats | None:
     """Unbiasedness must not rest on the prior or on an ill-conditioned solve: mend it, then verify it."""
     weights, root = weights.copy(), np.sqrt(shares)
     for weight, rotation, wanted in zip(
         weights.T,
-        np.split(loadings.T, span.starts[1:]),
-        np.split(span.terms.coefficients, span.starts[1:]),
+        np.split(loadings.T, basis.starts[1:]),
+        np.split(basis.terms.coefficients, basis.starts[1:]),
         strict=True,
     ):
         weight += root * np.linalg.lstsq(rotation * root, wanted - rotation @ weight)[0]
@@ -96,11 +96,13 @@ def _made_exact(span: Span, loadings: Floats, weights: Floats, shares: Floats) -
     return weights
 
 
-def _written_out(span: Span, settings: Floats, loadings: Floats, weights: Floats, shares: Floats) -> FreeAngles:
+def _written_out(
+    basis: MonomialBasis, settings: Floats, loadings: Floats, weights: Floats, shares: Floats
+) -> FreeAngles:
     """By pattern and then by setting, so that the observables stay in order."""
-    count, terms = len(settings), span.terms
-    shapes = span.patterns.take(np.repeat(np.arange(len(span.patterns)), count))
+    count, terms = len(settings), basis.terms
+    shapes = basis.patterns.take(np.repeat(np.arange(len(basis.patterns)), count))
     angles = np.where(shapes.modes >= 0, settings[np.arange(len(shapes))[:, None] % count, shapes.modes], 0.0)
-    strings, owners = Strings(shapes.modes, angles, shapes.powers), np.repeat(terms.owners[span.starts], count)
+    strings, owners = Strings(shapes.modes, angles, shapes.powers), np.repeat(terms.owners[basis.starts], count)
     written = replace(terms, strings=strings, coefficients=weights.T.ravel(), owners=owners)
-    return FreeAngles(written, settings, shares, span.by_pattern(loadings * span.means).T.ravel())
+    return FreeAngles(written, settings, shares, basis.by_pattern(loadings * basis.means).T.ravel())

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from quadmeter.arrays import Floats
-from quadmeter.planning.optimal.angles_span import Span
+from quadmeter.planning.optimal.angles_basis import MonomialBasis
 from quadmeter.planning.optimal.balance import cost_of
 
 _ANGLE_SCALE = 10.0  # makes angles about as stiff as weights
@@ -19,26 +19,26 @@ _SHARE_STEPS = 60
 class Search:
     """A point is the angles and then the weights before projection, in units of about equal curvature."""
 
-    def __init__(self, span: Span, settings: Floats, shares: Floats, worst: bool) -> None:
-        terms = span.terms
-        self._span, self._worst = span, worst
+    def __init__(self, basis: MonomialBasis, settings: Floats, shares: Floats, worst: bool) -> None:
+        terms = basis.terms
+        self._basis, self._worst = basis, worst
         self._by_owner = csr_array((np.ones(len(terms)), (terms.owners, np.arange(len(terms)))))
-        self._on_mode = (span.modes.reshape(-1, 1) == np.arange(terms.mode_count)).astype(np.float64)
+        self._on_mode = (basis.modes.reshape(-1, 1) == np.arange(terms.mode_count)).astype(np.float64)
         self._radians = _ANGLE_SCALE / np.sqrt(len(shares) * shares)[:, None]
-        loadings, _ = span.loadings(settings)
-        self._units = np.sqrt(shares[:, None] / span.by_pattern((loadings * span.spreads) ** 2).mean(axis=0))
+        loadings, _ = basis.loadings(settings)
+        self._units = np.sqrt(shares[:, None] / basis.by_pattern((loadings * basis.spreads) ** 2).mean(axis=0))
         self.start = np.append(settings / self._radians, np.zeros(self._units.size))
         parts, _ = self._variances(self._projected(self.start)[1].contributions)
-        self._units *= np.sqrt(parts @ (1 / shares))[terms.owners[span.starts]]
+        self._units *= np.sqrt(parts @ (1 / shares))[terms.owners[basis.starts]]
 
     def cost(self, point: Floats) -> tuple[float, Floats]:
         """The logarithm of the cost with the best shares, and its gradient."""
-        span = self._span
+        basis = self._basis
         slopes, projection = self._projected(point)
         parts, correlated = self._variances(projection.contributions)
         cost, shares, priorities = self._best_shares(parts)
-        by_matrix, by_weight = projection.backward(2 * correlated * priorities[span.terms.owners] / shares[:, None])
-        by_loading = by_matrix * self._units[:, span.pattern_of] * span.spreads
+        by_matrix, by_weight = projection.backward(2 * correlated * priorities[basis.terms.owners] / shares[:, None])
+        by_loading = by_matrix * self._units[:, basis.pattern_of] * basis.spreads
         by_angle = (by_loading[:, :, None] * slopes).reshape(len(shares), -1) @ self._on_mode
         return np.log(cost), np.append(by_angle * self._radians, by_weight)
 
@@ -46,27 +46,27 @@ class Search:
         """Settings within [0, π), weights (settings, patterns), and shares."""
         _, projection = self._projected(point)
         half_turns, settings = np.divmod(self._settings(point), np.pi)
-        shapes = self._span.patterns
+        shapes = self._basis.patterns
         signs = (-1.0) ** (half_turns[:, shapes.modes] * shapes.powers).sum(axis=2)
         _, shares, _ = self._best_shares(self._variances(projection.contributions)[0])
         return settings, signs * projection.weights * self._units, shares
 
     def shared_out(self, contributions: Floats) -> tuple[float, Floats]:
         """The cost of given g, and the best shares for it."""
-        return self._best_shares(self._variances(contributions * self._span.spreads)[0])[:2]
+        return self._best_shares(self._variances(contributions * self._basis.spreads)[0])[:2]
 
     def _settings(self, point: Floats) -> Floats:
         return point[: -self._units.size].reshape(len(self._units), -1) * self._radians
 
     def _projected(self, point: Floats) -> tuple[Floats, "_Projection"]:
-        span = self._span
-        loadings, slopes = span.loadings(self._settings(point))
-        matrix = loadings * self._units[:, span.pattern_of] * span.spreads
-        return slopes, _Projection(span, matrix, point[-self._units.size :].reshape(self._units.shape))
+        basis = self._basis
+        loadings, slopes = basis.loadings(self._settings(point))
+        matrix = loadings * self._units[:, basis.pattern_of] * basis.spreads
+        return slopes, _Projection(basis, matrix, point[-self._units.size :].reshape(self._units.shape))
 
     def _variances(self, contributions: Floats) -> tuple[Floats, Floats]:
         """Var f_s, (observables, settings), and Σ g_s. Both g and Σ are in units of the monomials' spreads."""
-        correlated = contributions @ self._span.correlation
+        correlated = contributions @ self._basis.correlation
         return np.maximum(self._by_owner @ (contributions * correlated).T, 0.0), correlated
 
     def _best_shares(self, parts: Floats) -> tuple[float, Floats, Floats]:
@@ -88,23 +88,23 @@ class Search:
 class _Projection:
     """The nearest weights for which Σ_s matrix[s, d] × weights[s, pattern of d] is the observable."""
 
-    def __init__(self, span: Span, matrix: Floats, weights: Floats) -> None:
-        self._span, self._matrix, self._solved = span, matrix, []
+    def __init__(self, basis: MonomialBasis, matrix: Floats, weights: Floats) -> None:
+        self._basis, self._matrix, self._solved = basis, matrix, []
         self.weights = weights.copy()
-        target = span.terms.coefficients * span.spreads
-        for patterns, monomials in span.batches:
+        target = basis.terms.coefficients * basis.spreads
+        for patterns, monomials in basis.batches:
             block = matrix[:, monomials].transpose(1, 2, 0)
             inverse = np.linalg.inv(block @ block.mT)
             multiplier = inverse @ (target[monomials][..., None] - block @ weights[:, patterns].T[..., None])
             self.weights[:, patterns] += (block.mT @ multiplier)[..., 0].T
             self._solved.append((block, inverse, multiplier[..., 0]))
-        self.contributions = matrix * self.weights[:, span.pattern_of]
+        self.contributions = matrix * self.weights[:, basis.pattern_of]
 
     def backward(self, gradient: Floats) -> tuple[Floats, Floats]:
         """From a gradient by the contributions to those by the matrix and by the weights that were given."""
-        span = self._span
-        by_weight, by_matrix = span.by_pattern(gradient * self._matrix), gradient * self.weights[:, span.pattern_of]
-        for (patterns, monomials), (block, inverse, multiplier) in zip(span.batches, self._solved, strict=True):
+        basis = self._basis
+        by_weight, by_matrix = basis.by_pattern(gradient * self._matrix), gradient * self.weights[:, basis.pattern_of]
+        for (patterns, monomials), (block, inverse, multiplier) in zip(basis.batches, self._solved, strict=True):
             adjoint = inverse @ (block @ by_weight[:, patterns].T[..., None])
             by_weight[:, patterns] -= (block.mT @ adjoint)[..., 0].T
             by_matrix[:, monomials] += by_weight[:, patterns, None] * multiplier

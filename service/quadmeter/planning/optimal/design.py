@@ -15,8 +15,8 @@ from quadmeter.planning.grouping import overlapping_groups
 from quadmeter.planning.optimal.allocation import Allocator
 from quadmeter.planning.optimal.angles import FreeAngles
 from quadmeter.planning.optimal.balance import affordable_steps, balance, cost_of
-from quadmeter.planning.optimal.hedge import Hedged, mixed_variances
 from quadmeter.planning.optimal.polish import polish
+from quadmeter.planning.optimal.regularisation import RegularisedPrior, mixed_variances
 from quadmeter.planning.optimal.search import grow
 from quadmeter.planning.optimal.splits import (
     Correlated,
@@ -46,7 +46,7 @@ class Optimal:
         self._moments, self._worst, self._free = moments, worst, None
         prior = moments(terms.strings)
         self._prior, self._mixed = prior, mixed_variances(terms, moments) if terms.dims else None
-        self._allocator = Allocator(*_settings(terms, self._hedged(_USUAL_SHOTS), worst), prior.means, worst)
+        self._allocator = Allocator(*_settings(terms, self._regularised(_USUAL_SHOTS), worst), prior.means, worst)
         if free is not None:
             with suppress(LimitError, np.linalg.LinAlgError):
                 self._free = free(self._allocator.split.settings, self._allocator.shares)
@@ -65,7 +65,7 @@ class Optimal:
         plan = allocator.plan(shots)
         if self._mixed is not None and (plan.counts == 1).sum() > _CROWDED * shots:
             with suppress(LimitError):
-                plans, prior = (plan, allocator.polished(plan)), self._hedged(shots)
+                plans, prior = (plan, allocator.polished(plan)), self._regularised(shots)
                 plan = min(plans, key=lambda each: cost_of(_mean_square_error(each, prior), self._worst))
         with suppress(LimitError, np.linalg.LinAlgError):
             free = self._free and self._free.plan(shots)
@@ -73,17 +73,17 @@ class Optimal:
                 return free
         return plan
 
-    def _hedged(self, shots: int) -> Moments:
+    def _regularised(self, shots: int) -> Moments:
         if self._mixed is None:
             return self._prior
-        return Hedged(self._prior, self._mixed * np.clip(_DOUBT / shots, *_DOUBT_RANGE))
+        return RegularisedPrior(self._prior, self._mixed * np.clip(_DOUBT / shots, *_DOUBT_RANGE))
 
     def _allocator_for(self, shots: int) -> Allocator:
         """On qudits the settings stay, but the shares and weights follow the doubt that these shots leave."""
         allocator, split = self._allocator, self._allocator.split
         if self._mixed is None:
             return allocator
-        prior = self._hedged(shots)
+        prior = self._regularised(shots)
         split = replace(split, spreads=standard_deviations(prior))
         if isinstance(split, Correlated):
             split = replace(split, correlation=correlation_matrix(split.terms, prior, split.spreads))

@@ -1,0 +1,1 @@
+"""The one facade that the routes, the commands and `LocalClient` call."""

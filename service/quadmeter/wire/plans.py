@@ -1,0 +1,180 @@
+"""A plan that a lab measures: its rounds, the shots that it takes, and its result."""
+
+import re
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from quadmeter.arrays import Floats
+from quadmeter.errors import InputError, LimitError, Notice
+from quadmeter.estimation.outcomes import check_outcomes
+from quadmeter.estimation.rounds import PlannedRound
+from quadmeter.estimation.usage import Usage
+from quadmeter.files import Shots
+from quadmeter.limits import Limits
+from quadmeter.pipeline.forecast import forecast
+from quadmeter.pipeline.schedule import next_round
+from quadmeter.records.dealing import Dealer
+from quadmeter.records.planned import Measured
+from quadmeter.records.record import Record, cleaned
+from quadmeter.wire.requests import Setup, set_up
+from quadmeter.wire.results import wire_plan, wire_settings
+from quadmeter.wire.rounds import listable
+from quadmeter_client import models
+from quadmeter_client.models._plan import PlanSetting
+
+_NAMED = 10
+_DECADES = 70  # tallies hold cubes of the values
+_PHASE_TOLERANCE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """A round, with its distinct settings in the order in which the lab was given them."""
+
+    planned_round: PlannedRound
+    settings: Floats
+
+
+def plan_setup(request: models.Request, limits: Limits) -> Setup:
+    return set_up(request, limits, limits.job_shots, measuring=False)
+
+
+def first_round(setup: Setup, adaptive: bool) -> tuple[models.Plan, Listing]:
+    """All the shots that the prior calls for or, if `adaptive`, only those to take before looking at any."""
+    experiment = setup.experiment
+    adaptive = (adaptive or setup.request.prior == "pilot") and not experiment.goal.targets  # no lab measures those
+    if adaptive and (planned_round := next_round(experiment, [])) is not None:
+        predicted = replace(
+            forecast(replace(experiment, shots=planned_round.plan.shots, precision=None)), planned_round=planned_round
+        )
+    else:
+        predicted = forecast(experiment)
+    listing, _ = _listed(setup, predicted.planned_round)
+    plan = wire_plan(setup, predicted, uuid.uuid4().hex)
+    last = _is_last(setup, predicted.planned_round, plan.shots)
+    return plan.model_copy(update={"modes": experiment.goal.modes.tolist(), "final": last}), listing
+
+
+def with_round(setup: Setup, plan: models.Plan, planned_round: PlannedRound) -> tuple[models.Plan, Listing]:
+    """The new settings follow the earlier ones, which keep their indices."""
+    listing, usage = _listed(setup, planned_round)
+    added = [
+        PlanSetting(**dict(s), round=planned_round.index) for s in wire_settings(setup, usage.settings, usage.shots)
+    ]
+    settings, shots = [*plan.settings, *added], plan.shots + planned_round.plan.shots
+    changes = {"settings": settings, "setting_count": len(settings), "shots": shots, "rounds": planned_round.index + 1}
+    return plan.model_copy(update=changes | {"final": _is_last(setup, planned_round, shots)}), listing
+
+
+def accepted(setup: Setup, setting: Floats, shots: Shots) -> tuple[Floats, int, list[Notice]]:
+    """The outcomes of the modes in use, how many of their rows are usable, and what to tell the lab."""
+    goal, samples = setup.experiment.goal, _as_table(setup, shots.samples)
+    columns = goal.modes if samples.shape[1] == setup.mode_count else np.arange(len(goal.modes))
+    numbers = [int(found[1]) for name in shots.columns if (found := re.fullmatch(r"[qQxX]_?([0-9]{1,6})", name))]
+    if samples.shape[1] != setup.mode_count and numbers and numbers != goal.modes.tolist():
+        message = f"the file's columns are named for modes {numbers[:_NAMED]}, but the plan measures {_in_use(setup)}"
+        raise InputError(f"{message}: rename them, or give `columns`", "columns")
+    if goal.dims:
+        dims = np.zeros(samples.shape[1], np.int64)
+        dims[columns] = goal.dims
+        check_outcomes(np.where(np.isnan(samples), 0.0, samples), dims.tolist())
+    if shots.phases is not None:
+        _check_phases(setup, setting, shots.phases[:, columns])
+
+    outcomes = samples if len(columns) == samples.shape[1] else samples[:, columns]
+    [usable], notices = cleaned([Record(setting, outcomes)])
+    power = max(4, *(observable.degree for observable in goal.observables))
+    if usable.largest > 1 and power * np.log10(usable.largest) > _DECADES:
+        message = f"an outcome of {usable.largest:.3g} is beyond floating point once raised to the power {power}"
+        raise InputError(f"{message}: send NaN or null for a placeholder", "samples")
+    return outcomes, len(usable), [*shots.notices, *notices]
+
+
+def lacking(plan: models.Plan, listing: Listing) -> str:
+    """Names the settings of this round that have too few shots to estimate from. Empty if there is none."""
+    dealer = Dealer(listing.planned_round.plan)
+    listed = [
+        (index, setting) for index, setting in enumerate(plan.settings) if setting.round == listing.planned_round.index
+    ]
+    short = [
+        (index, setting, least)
+        for (index, setting), angles in zip(listed, listing.settings, strict=True)
+        if setting.received < (least := len(dealer.rows(angles)))
+    ]
+    texts = [
+        f"setting {index} (angles {_shown([basis or f'{angle:.6g}' for basis, angle in _entries(setting)])}) has "
+        + (f"{setting.received:,} of the {least:,} shots that it needs at least" if setting.received else "no shots")
+        for index, setting, least in short[:_NAMED]
+    ]
+    return "; ".join(texts) + (f"; and {len(short) - _NAMED:,} more lack shots" if len(short) > _NAMED else "")
+
+
+def warm_up(limits: Limits) -> None:
+    """Compile the kernels that real shots run through."""
+    setup = plan_setup(models.Request(observables="x0^2 + x0 x1 + p1^2", strategy="importance", seed=0), limits)
+    _, listing = first_round(setup, adaptive=False)
+    records = [Record(setting, setup.experiment.rng().normal(size=(200, 2))) for setting in listing.settings]
+    Measured(setup.experiment, [listing.planned_round], lambda _: records, 200 * len(records)).report()
+
+
+def _entries(setting: PlanSetting) -> list[tuple[str | None, float]]:
+    return list(zip(setting.bases or [None] * len(setting.angles), setting.angles, strict=True))
+
+
+def _listed(setup: Setup, planned_round: PlannedRound) -> tuple[Listing, Usage]:
+    if not listable(setup, planned_round):
+        raise LimitError(
+            f"{planned_round.plan.shots:,} shots draw too many settings to list: plan fewer at a time", "shots"
+        )
+    usage = Usage.of(planned_round.plan.settings, planned_round.plan.counts)
+    return Listing(planned_round, usage.settings), usage
+
+
+def _is_last(setup: Setup, planned_round: PlannedRound, planned: int) -> bool:
+    return planned >= setup.experiment.shots or (setup.experiment.precision is None and not planned_round.free)
+
+
+def _as_table(setup: Setup, samples: Floats) -> Floats:
+    """Shots × modes. A flat list, which is how MATLAB writes one row or one column, must fit only one of the two."""
+    every, used = setup.mode_count, len(setup.experiment.goal.modes)
+    if not samples.size:
+        raise InputError("there are no shots", "samples")
+    if samples.ndim == 1:
+        if used == 1 and len(samples) == every > 1:
+            message = f"{every} numbers could be one shot of every mode, or {every} shots of {_in_use(setup)}"
+            raise InputError(f"{message}: send a list of rows", "samples")
+        if used > 1 and len(samples) not in (every, used):
+            message = f"a flat list is one mode or one shot, but this has {len(samples):,} numbers for {used} modes"
+            raise InputError(f"{message}: send a list with a row for each shot", "samples")
+        return samples[:, None] if used == 1 else samples[None, :]
+    if samples.shape[1] not in (every, used):
+        message = f"a shot has {samples.shape[1]:,} columns, but the plan has {every:,} modes"
+        message += f", of which it measures {_in_use(setup)}" * (used < every)
+        raise InputError(message + ". A row is a shot: transpose it" * (len(samples) in (every, used)), "samples")
+    return samples
+
+
+def _check_phases(setup: Setup, setting: Floats, phases: Floats) -> None:
+    """A file that says at which phases it was taken must not go to another setting."""
+    goal = setup.experiment.goal
+    with np.errstate(invalid="ignore"):
+        misses = np.abs((phases - setting + np.pi) % (2 * np.pi) - np.pi) * np.equal(goal.dims or 0, 0)
+    if (wrong := misses > _PHASE_TOLERANCE).any():
+        row, column = np.unravel_index(wrong.argmax(), wrong.shape)
+        raise InputError(
+            f"row {row} has the phase {phases[row, column]:.4g} on mode {goal.modes[column]}, where this setting has "
+            f"{setting[column]:.4g}: check the setting's index, or use /v1/analyze for other phases",
+            "samples",
+        )
+
+
+def _in_use(setup: Setup) -> str:
+    modes = setup.experiment.goal.modes
+    return f"mode{'s' * (len(modes) > 1)} {_shown(list(map(str, modes)))}"
+
+
+def _shown(items: Sequence[str]) -> str:
+    return ", ".join(items[:_NAMED]) + ", …" * (len(items) > _NAMED)

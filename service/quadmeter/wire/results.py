@@ -1,0 +1,111 @@
+"""From reports and forecasts to their form on the wire."""
+
+from collections.abc import Iterable
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from quadmeter.arrays import Floats, Ints
+from quadmeter.errors import Notice
+from quadmeter.estimation.usage import Usage
+from quadmeter.operators.gell_mann import basis_name
+from quadmeter.pipeline.forecast import Forecast
+from quadmeter.pipeline.report import Report
+from quadmeter.wire.requests import Setup
+from quadmeter_client import models
+from quadmeter_client.models._plan import PlanSetting
+from quadmeter_client.models._result import Trace
+
+_LISTED_SETTINGS = 1000
+
+
+def wire_result(setup: Setup, report: Report) -> models.Result:
+    experiment, usage = setup.experiment, report.usage
+    estimates = [
+        models.Estimate(
+            name=observable.name,
+            value=report.values[i],
+            std_error=report.std_errors[i],
+            interval=(report.low[i], report.high[i]),
+            variance_bound=report.variance_bounds[i],
+            published_bound=report.published_bounds[i] if np.isfinite(report.published_bounds[i]) else None,
+            published_bound_applies=bool(report.published_apply[i]),
+            bias=report.biases[i],
+            exact=None if report.exact is None else report.exact[i],
+        )
+        for i, observable in enumerate(experiment.goal.observables)
+    ]
+    return models.Result(
+        estimates=estimates,
+        shots=report.shots,
+        setting_count=usage.count,
+        settings=wire_settings(setup, usage.settings[:_LISTED_SETTINGS], usage.shots[:_LISTED_SETTINGS]),
+        cutoff=models.CutoffReport(bound=_bound(setup, report.bound), outside=report.outside),
+        backend=setup.backend,
+        strategy=experiment.goal.strategy,
+        hbar=experiment.detector.hbar,
+        seed=experiment.seed,
+        warnings=_warnings(setup, report.notices),
+        traces=_traces(report, estimates, experiment.confidence),
+    )
+
+
+def wire_plan(setup: Setup, forecast: Forecast, identifier: str) -> models.Plan:
+    experiment, plan = setup.experiment, forecast.planned_round.plan
+    usage = Usage.of(plan.settings, plan.counts)
+    predictions = zip(experiment.goal.observables, forecast.std_errors, forecast.variance_bounds, strict=True)
+    return models.Plan(
+        id=identifier,
+        shots=plan.shots,
+        setting_count=usage.count,
+        settings=list(map(PlanSetting.model_validate, wire_settings(setup, usage.settings, usage.shots))),
+        predictions=[models.Prediction(name=o.name, std_error=e, variance_bound=b) for o, e, b in predictions],
+        bound=_bound(setup, forecast.bound),
+        strategy=experiment.goal.strategy,
+        hbar=experiment.detector.hbar,
+        seed=experiment.seed,
+        warnings=_warnings(setup, forecast.notices),
+    )
+
+
+def wire_settings(setup: Setup, settings: Floats, shots: Ints) -> list[models.Setting]:
+    """With an entry for every mode of the state: x or the computational basis on those that no observable uses."""
+    angles = np.zeros((len(settings), setup.mode_count))
+    angles[:, setup.experiment.goal.modes] = settings
+    if not any(dims := setup.dims):
+        return [models.Setting(angles=row, shots=n) for row, n in zip(angles.tolist(), shots.tolist(), strict=True)]
+    name = cache(lambda d, code: basis_name(d, int(code)) if d else None)
+    rows = zip((angles * np.equal(dims, 0)).tolist(), angles.tolist(), shots.tolist(), strict=True)
+    return [models.Setting(angles=row, bases=list(map(name, dims, codes)), shots=n) for row, codes, n in rows]
+
+
+def _traces(report: Report, estimates: list[models.Estimate], confidence: float) -> list[Trace]:
+    """Built around the estimates as they finally stand, and ending on them."""
+    if (earlier := report.convergence) is None:
+        return []
+    traced = slice(earlier.offsets.shape[1])
+    errors = report.std_errors[traced] * earlier.widths
+    reach = -ndtri((1 - confidence) / 2) * (errors - report.std_errors[traced])
+    ends = report.values[traced], report.low[traced] - reach, report.high[traced] + reach
+    values, lows, highs = ((end + earlier.offsets).T.tolist() for end in ends)
+    return [
+        Trace(
+            name=final.name,
+            shots=[*earlier.shots.tolist(), report.shots],
+            values=[*values[i], final.value],
+            std_errors=[*errors[:, i].tolist(), final.std_error],
+            intervals=[*zip(lows[i], highs[i], strict=True), final.interval],
+        )
+        for i, final in enumerate(estimates[traced])
+        if np.isfinite([lows[i], highs[i]]).all()
+    ]
+
+
+def _bound(setup: Setup, otherwise: float) -> float | list[float]:
+    cutoff = setup.request.cutoff
+    return otherwise if cutoff is None or cutoff.bound is None else cutoff.bound
+
+
+def _warnings(setup: Setup, notices: Iterable[Notice]) -> list[models.ResultWarning]:
+    return [models.ResultWarning(code=n.code, message=n.message) for n in (*setup.notices, *notices)]
