@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from benchmarks.common import ROOT, STRATEGIES, estimate, random_strings, squeezed_state, text_of
-from quadmeter.estimation.bias import expectations
 from quadmeter.limits import Limits
 from quadmeter.operators.observable import Observable, read_observables
 from quadmeter.operators.polynomial import Algebra, Polynomial
+from quadmeter.states.expectations import expectations
 from quadmeter.states.gaussian import GaussianState
 from quadmeter_client import models, states
 

@@ -8,6 +8,7 @@ from benchmarks.sampler import calls_per_second
 from quadmeter.circuits.circuit import Place, checked_circuit, checked_gate
 from quadmeter.circuits.strawberry import load_strawberryfields
 from quadmeter.limits import Limits
+from quadmeter.settings import Settings
 from quadmeter.simulators.choice import sampler_for, simulate
 
 Gates = list[tuple[str, list[Any], list[int]]]
@@ -37,7 +38,7 @@ def block_rate(modes: int, levels: int, gates: Gates, backend: str, runs: int, s
     circuit = checked_circuit(modes, [checked_gate(*gate, Place("state")) for gate in gates], 2.0)
     sampler = sampler_for(simulate(circuit, 2.0, backend, levels, Limits.blocking_work)[0])
     rng = np.random.default_rng(0)
-    settings, counts = rng.random((runs, modes)) * np.pi, np.full(runs, BLOCK // runs)
+    settings, counts = Settings(rng.random((runs, modes)) * np.pi), np.full(runs, BLOCK // runs)
     return BLOCK * calls_per_second(lambda: sampler.sample(settings, counts, rng), seconds)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from quadmeter.circuits.circuit import Place, checked_circuit, checked_gate
 from quadmeter.circuits.strawberry import load_strawberryfields, prepare
+from quadmeter.settings import Settings
 from quadmeter.simulators.gaussian import GaussianSampler
 
 MODES = 16
@@ -41,7 +42,7 @@ def one_shot_rate() -> float:
 def block_rate(runs: int) -> float:
     circuit = checked_circuit(MODES, [checked_gate(*gate, Place("state")) for gate in GATES], 2.0)
     sampler, rng = GaussianSampler(prepare(circuit, 2.0)), np.random.default_rng(0)
-    settings = rng.integers(2, size=(runs, MODES)) * np.pi / 2
+    settings = Settings(rng.integers(2, size=(runs, MODES)) * np.pi / 2)
     counts = np.full(runs, BLOCK // runs)
     return BLOCK * calls_per_second(lambda: sampler.sample(settings, counts, rng))
 

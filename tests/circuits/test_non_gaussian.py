@@ -13,6 +13,7 @@ from quadmeter.circuits.strawberry import load_strawberryfields
 from quadmeter.errors import InputError, LimitError
 from quadmeter.limits import Limits
 from quadmeter.operators.strings import Strings
+from quadmeter.settings import Settings
 from quadmeter.simulators.choice import backend_name, sampler_for, warm_up_simulators
 from quadmeter.states.protocol import DetectorResponse, string_variances
 from quadmeter.wire.states import build_state
@@ -147,7 +148,7 @@ def test_bosonic_shots_are_joint(first, alternating):
     state, _ = built(2, [first, ("Sgate", [0.4], [1]), ("BSgate", [0.6, 0.2], [0, 1])], "bosonic", 0.5)
     settings, shots, rng = np.array([[0.0, 0.3], [P, 2.0]]), 10_000, np.random.default_rng(0)
     runs = (np.tile(settings, (shots, 1)), np.ones(2 * shots, int)) if alternating else (settings, np.full(2, shots))
-    drawn = sampler_for(state).sample(*runs, rng)
+    drawn = sampler_for(state).sample(Settings(runs[0]), runs[1], rng)
     powers = [(1, 0), (0, 1), (2, 0), (1, 1), (0, 2), (2, 2), (4, 0)]
     for index, (a, b) in enumerate(settings):
         outcomes = drawn[index::2] if alternating else drawn[index * shots :][:shots]
@@ -159,7 +160,7 @@ def test_bosonic_shots_are_joint(first, alternating):
 @pytest.mark.parametrize("backend", ["bosonic", "fock"])
 def test_a_cat_shows_its_fringes(backend):
     state, _ = built(1, [("Catstate", [3.0, 0, 1], [0])], backend)
-    shots = sampler_for(state).sample(np.array([[P]]), np.array([50_000]), np.random.default_rng(0))[:, 0]
+    shots = sampler_for(state).sample(Settings(np.array([[P]])), np.array([50_000]), np.random.default_rng(0))[:, 0]
     p = np.linspace(-8, 8, 160_001)
     cumulative = np.cumsum(np.exp(-(p**2) / 2) * np.sin(3 * p) ** 2)
     assert stats.kstest(shots, lambda q: np.interp(q, p, cumulative / cumulative[-1])).pvalue > 1e-4
@@ -232,5 +233,5 @@ def test_nothing_compiles_after_the_warm_up():
             for kept in ([2], [0, 2]):
                 part = state.reduced(np.array(kept))
                 string_variances(part.moments(Strings.of([[(0, 0.0, 1), (0, P, 2)]])))
-                sampler_for(part).sample(np.zeros((3, len(kept))), np.ones(3, int), np.random.default_rng(0))
+                sampler_for(part).sample(Settings(np.zeros((3, len(kept)))), np.ones(3, int), np.random.default_rng(0))
     assert not compiles.buffer

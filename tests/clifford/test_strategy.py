@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from quadmeter.errors import InputError, LimitError
-from quadmeter.estimation.tally import tally_shots
 from quadmeter.limits import Limits
 from quadmeter.pipeline.forecast import forecast
 from quadmeter.pipeline.measure import measure, measure_block
@@ -54,9 +53,7 @@ def test_a_plan_predicts_the_spread_and_takes_no_samples():
         values = setup.sampler.sample(None, np.array([50_000]), np.random.default_rng(2))
         assert planned.predictions[0].std_error == pytest.approx(values.std() / np.sqrt(50_000), rel=0.02)
         assert (planned.settings, planned.setting_count, codes(planned)) == ([], 0, ["settings_not_listed"])
-    planned_round = forecast(setup.experiment).planned_round
-    with pytest.raises(InputError, match="takes no samples"):
-        tally_shots(planned_round.plan, planned_round.detector, [])
+    assert not forecast(setup.experiment).planned_round.plan.listed
 
 
 def test_thirty_qutrits_give_their_overlap_and_an_honest_local_value():

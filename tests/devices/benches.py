@@ -4,10 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from quadmeter.devices.acquisition import BLOCK_SHOTS, acquire
 from quadmeter.devices.config import load_devices
-from quadmeter.devices.sampler import DeviceSampler
+from quadmeter.devices.diagnostics import Diagnostics
+from quadmeter.estimation.detector import Detector
+from quadmeter.jobs.device_blocks import take_block
 from quadmeter.limits import Limits
-from quadmeter.pipeline.measure import measure
+from quadmeter.pipeline.recorded import RecordedShots
+from quadmeter.records.recording import BlockCalibration, Recording
+from quadmeter.settings import Settings
 from quadmeter.wire.requests import set_up
 from quadmeter_client import models
 
@@ -31,19 +36,36 @@ def declare(emulator, directory, vacuum=False, **options):
 def experiment_for(observables, **fields):
     request = models.Request(observables=observables, **{"seed": 0, "shots": 10_000} | fields)
     experiment = set_up(request, Limits(), Limits().job_shots, measuring=False).experiment
-    return replace(experiment, block_shots=DeviceSampler.block_shots)
+    return replace(experiment, block_shots=BLOCK_SHOTS)
 
 
 def run(device, observables, **fields):
+    """What a job does, without its database: the report, and the diagnostics of all the blocks."""
     experiment = experiment_for(observables, **fields)
-    sampler = DeviceSampler(device, experiment.goal.modes, experiment.detector.hbar)
-    return measure(experiment, sampler), sampler
+    planned_rounds, rounds, calibrations, diagnostics = [], [], [], Diagnostics()
+    while True:
+        recording = Recording(rounds, block_calibrations=calibrations, notices=list(diagnostics.notices()))
+        recorded = RecordedShots(experiment, recording, planned_rounds)
+        if (planned := recorded.next_round()) is None:
+            return recorded.report(), diagnostics
+        blocks = [take_block(experiment, device, planned, n, lambda: False) for n in range(planned.plan.block_count)]
+        assert [block.failure for block in blocks] == [None] * len(blocks)
+        planned_rounds.append(planned)
+        rounds.append([block.record for block in blocks])
+        calibrations += [BlockCalibration(b.calibration, planned.index, len(b.record)) for b in blocks if b.calibration]
+        diagnostics = sum((block.diagnostics for block in blocks), diagnostics)
 
 
-def sample(device, settings=X_AND_P, counts=(600, 600), modes=(0, 1), seed=0, **keywords):
-    sampler = DeviceSampler(device, np.array(modes), 2.0, **keywords)
-    return sampler.sample(np.array(settings, float), np.array(counts), np.random.default_rng(seed)), sampler
+def sample(device, settings=X_AND_P, counts=(600, 600), modes=(0, 1), hbar=2.0, **keywords):
+    settings, detector = Settings(np.array(settings, float)), Detector.ideal(len(modes), hbar)
+    return acquire(device, np.array(modes), detector, settings, np.array(counts), np.random.default_rng(0), **keywords)
 
 
-def codes(sampler):
-    return [notice.code for notice in sampler.diagnostics.notices()]
+def means(block, settings=X_AND_P):
+    """The mean outcomes at each of these settings."""
+    record = block.record
+    return np.array([record.outcomes[(record.phases == angles).all(axis=1)].mean(axis=0) for angles in settings])
+
+
+def codes(found):
+    return [notice.code for notice in found]

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from quadmeter.devices.config import load_devices
-from quadmeter.devices.sampler import DeviceFailed
 from quadmeter.errors import InputError
+from quadmeter_client import states
 from tests.devices.benches import codes, run, sample
 from tests.support.service import ROOT
 
@@ -151,13 +151,14 @@ def test_a_driver_that_cannot_start(tmp_path, plugin, old, new, cause):
 def test_a_driver_s_mistakes_never_become_shots(tmp_path, plugin, acquire, cause):
     device = load(tmp_path, plugin)["laser"]
     device.driver.acquire = acquire
-    with pytest.raises(DeviceFailed, match=cause):
-        sample(device)
+    block = sample(device)
+    assert re.search(cause, block.failure)
+    assert block.record is None
 
 
 def test_correlated_shots_are_reported(tmp_path, plugin):
     device, rng = load(tmp_path, plugin)["laser"], np.random.default_rng(0)
-    device.driver.acquire = lambda modes, shots: np.repeat(rng.normal(size=(shots // 2, 2)), 2, axis=0)
-    [notice] = sample(device)[1].diagnostics.notices()
-    assert notice.code == "correlated_shots"
-    assert float(re.search(r"of (\S+),", notice.message)[1]) == pytest.approx(0.5, abs=0.06)
+    device.driver.acquire = lambda modes, shots: np.repeat(rng.normal(size=(shots // 2, len(modes))), 2, axis=0)
+    report, _ = run(device, "x0 + p0", shots=16_384, prior=states.vacuum(2))
+    assert [notice.code for notice in report.notices] == ["correlated_shots"]
+    assert report.budget.variances["correlation"] == pytest.approx(report.budget.variances["shots"], rel=0.15)

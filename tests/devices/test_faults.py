@@ -1,5 +1,6 @@
 """Failures, cancelling, health and sharing."""
 
+import re
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -12,9 +13,8 @@ import pytest
 from quadmeter.devices.emulator.bench import Bench
 from quadmeter.devices.emulator.faults import Fault, Faults
 from quadmeter.devices.emulator.server import Emulator
-from quadmeter.devices.sampler import Cancelled, DeviceFailed
 from quadmeter.devices.scpi.link import Link
-from quadmeter.drivers import DeviceError, RetryableError
+from quadmeter.drivers import RetryableError
 from tests.devices.benches import EPR, declare, lossy_epr, run, sample
 
 
@@ -22,9 +22,9 @@ def test_the_epr_variance_survives_every_kind_of_fault(start, tmp_path):
     """A channel paired with another trigger's would add about 14 for each such shot."""
     emulator = start(Faults(tuple(Fault), rate=0.15, limit=8))
     device = replace(declare(emulator, tmp_path, timeout=0.15), retries=10)
-    report, sampler = run(device, EPR, shots=20_000, confidence=0.999)
+    report, diagnostics = run(device, EPR, shots=20_000, confidence=0.999)
     assert report.low[0] < lossy_epr() < report.high[0] < 0.95
-    assert sampler.diagnostics.retries >= emulator.faults.injected >= len(Fault)
+    assert diagnostics.retries >= emulator.faults.injected >= len(Fault)
     assert (report.shots, emulator.instrument.overlaps) == (20_000, 0)
 
 
@@ -33,15 +33,13 @@ def test_the_epr_variance_survives_every_kind_of_fault(start, tmp_path):
     [("timeout", "time-out"), ("drop", "dropped connection"), ("short", "short reply"), ("garbage", "garbled reply")],
 )
 def test_a_lasting_fault_ends_with_its_cause_and_the_shots_so_far(start, tmp_path, fault, cause):
-    whole, _ = sample(declare(start(), tmp_path))
+    whole = sample(declare(start(), tmp_path)).record
     emulator = start(Faults((Fault(fault),), after=7))  # three buffers, and one channel of the fourth
     device = replace(declare(emulator, tmp_path, timeout=0.25), retries=1)
-    with pytest.raises(DeviceFailed, match=rf"'emulator' failed: .*{cause}.*\(2 tries\)") as failure:
-        sample(device)
-    taken = failure.value.taken
-    assert isinstance(failure.value, DeviceError)
-    assert (sorted(taken.counts), emulator.faults.injected) == ([300, 600], 2)
-    assert np.array_equal(taken.outcomes, np.vstack([whole[: taken.counts[0]], whole[600 : 600 + taken.counts[1]]]))
+    block = sample(device)
+    assert re.search(rf"'emulator' failed: .*{cause}.*\(2 tries\)", block.failure)
+    assert (block.record.counts.tolist(), emulator.faults.injected) == ([300, 300, 300], 2)
+    assert np.array_equal(block.record.outcomes, whole.outcomes[:900])
     assert not device.lock.locked()
 
 
@@ -60,10 +58,10 @@ def test_a_device_that_is_off_fails_and_is_unreachable(tmp_path):
     with socket.socket() as unlistening:
         unlistening.bind(("127.0.0.1", 0))
         device = declare(emulator, tmp_path, address=f'"TCPIP::127.0.0.1::{unlistening.getsockname()[1]}::SOCKET"')
-        with pytest.raises(DeviceFailed, match=r"refused \(4 tries\)") as failure:
-            sample(device)
+        block = sample(device)
         assert device.health(wait=30).status == "unreachable"
-    assert failure.value.taken.outcomes.shape == (0, 2)
+    assert "refused (4 tries)" in block.failure
+    assert block.record is None
 
 
 def test_health_does_not_wait_for_a_silent_device(start, tmp_path):
@@ -85,19 +83,17 @@ def test_health_does_not_wait_for_a_silent_device(start, tmp_path):
 def test_an_instrument_that_does_not_follow_its_profile(start, tmp_path, change, cause):
     (tmp_path / "own.toml").write_text(f'extends = "redpitaya"\n{change}')
     emulator = start()
-    with pytest.raises(DeviceFailed, match=cause):
-        sample(declare(emulator, tmp_path, profile='"own.toml"', trigger_timeout=0.01))
+    assert re.search(cause, sample(declare(emulator, tmp_path, profile='"own.toml"', trigger_timeout=0.01)).failure)
     assert emulator.instrument.triggers == 0
 
 
 def test_cancelling_stops_between_buffers_and_keeps_the_shots(start, tmp_path):
     emulator = start()
     device = declare(emulator, tmp_path)
-    with pytest.raises(Cancelled) as stop:
-        sample(device, cancelled=lambda: emulator.instrument.triggers == 2)
-    assert (len(stop.value.taken.outcomes), emulator.instrument.triggers) == (600, 2)
-    with device.lock, pytest.raises(Cancelled):
-        sample(device, cancelled=lambda: True)
+    block = sample(device, cancelled=lambda: emulator.instrument.triggers == 2)
+    assert (len(block.record), block.failure, emulator.instrument.triggers) == (600, None, 2)
+    with device.lock:
+        assert sample(device, cancelled=lambda: True).record is None
 
 
 def test_threads_take_turns_and_health_leaves_them_alone(start, tmp_path):

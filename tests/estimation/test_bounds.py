@@ -33,7 +33,7 @@ def test_no_outcomes_within_the_range_beat_the_proven_bound(seed, strategy, boun
         [
             (
                 reference_shot_values(
-                    plan, planned_round.detector, Runs(np.array([s]), setting[None], np.array([len(grid)])), grid
+                    plan, planned_round.detector, Runs(np.array([s]), setting.as_table(), np.array([len(grid)])), grid
                 )
                 ** 2
             ).max()

@@ -5,6 +5,7 @@ from quadmeter.estimation.fit import Fit
 from quadmeter.estimation.tally import Excerpt, excerpt_quota, tally_shots
 from quadmeter.estimation.values import reference_shot_values, shot_values
 from quadmeter.pipeline.schedule import next_round
+from quadmeter.settings import Settings
 from tests.support.local import prepared, random_gaussian, random_strings
 
 
@@ -59,7 +60,7 @@ def test_the_excerpt_holds_the_first_shots_of_each_setting():
     rows = np.concatenate([np.repeat(runs.rows, runs.counts) for runs, _ in chunks])
     first = np.arange(len(rows)) - np.searchsorted(rows, rows) < 10
     assert (excerpt.outcomes == np.vstack([outcomes for _, outcomes in chunks])[first]).all()
-    assert (excerpt.settings == planned_round.plan.settings[rows[first]]).all()
+    assert (excerpt.settings.angles == planned_round.plan.settings.angles[rows[first]]).all()
 
 
 def test_the_excerpt_is_bounded_and_favours_rare_settings():
@@ -72,7 +73,10 @@ def test_the_fit_finds_the_state_behind_a_lossy_detector():
     state = random_gaussian(2, rng, displacement=100)
     setup = prepared("x0 x1", state, noise={"efficiency": 0.7, "sigma": 0.3})
     settings = rng.uniform(0, np.pi, (100_000, 2))
-    fit = Fit(Excerpt(settings, setup.sampler.sample(settings, np.ones(100_000, int), rng)), setup.experiment.detector)
+    fit = Fit(
+        Excerpt(Settings(settings), setup.sampler.sample(Settings(settings), np.ones(100_000, int), rng)),
+        setup.experiment.detector,
+    )
     assert fit.state.mean == pytest.approx(np.array(state.mean), abs=0.03)
     assert fit.state.cov == pytest.approx(np.array(state.cov), abs=0.07)
     assert not fit.overstates_tails
@@ -81,4 +85,4 @@ def test_the_fit_finds_the_state_behind_a_lossy_detector():
 def test_the_fit_knows_when_the_outcomes_are_those_of_a_photon():
     rng = np.random.default_rng(0)
     outcomes = rng.choice([-1, 1], (1000, 1)) * np.sqrt(rng.chisquare(3, (1000, 1)))
-    assert Fit(Excerpt(np.zeros((1000, 1)), outcomes), prepared("x0").experiment.detector).overstates_tails
+    assert Fit(Excerpt(Settings(np.zeros((1000, 1))), outcomes), prepared("x0").experiment.detector).overstates_tails

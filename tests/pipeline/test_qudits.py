@@ -115,11 +115,11 @@ def test_a_lab_can_follow_the_names_of_the_bases():
             for low, high in (map(int, pair) for pair in re.findall(r"(\d),(\d)", setting.bases[0])):
                 amplitudes[[low, high]] = (psi[low] + np.conj(phase) * psi[high] * np.array([1, -1])) / np.sqrt(2)
 
-            class Plans:
+            class Bench:
                 def sample(self, settings, counts, rng, chances=abs(amplitudes) ** 2):  # noqa: B008
                     return rng.choice(4, (counts.sum(), 1), p=chances).astype(float)
 
-            found = measure(setup.experiment, Plans())
+            found = measure(setup.experiment, Bench())
             assert abs(found.values[0] - (psi.conj() @ make(4, j, k) @ psi).real) < 4 * found.std_errors[0]
 
 
@@ -235,8 +235,8 @@ def test_terms_left_out_are_in_the_interval_without_a_simulator():
 def test_polishing_keeps_every_term_and_lowers_the_cost():
     first = next_round(prepared(random_hermitian(16, RNG), ket(np.ones(16)), dims=[2] * 4).experiment, []).plan
     terms, counts = first.terms, np.full(len(first.counts), 2)
-    settings, polished = polish(terms, np.ones(len(terms)), first.settings, counts)
-    before, after = counts @ coverage(terms.strings, first.settings), polished @ coverage(terms.strings, settings)
+    settings, polished = polish(terms, np.ones(len(terms)), first.settings.keys, counts)
+    before, after = counts @ coverage(terms.strings, first.settings.keys), polished @ coverage(terms.strings, settings)
     assert polished.sum() == counts.sum()
     assert after.min() >= 1
     assert terms.coefficients**2 @ (1 / after) < 0.95 * terms.coefficients**2 @ (1 / before)

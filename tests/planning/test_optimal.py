@@ -6,7 +6,7 @@ from quadmeter.planning.optimal import design as optimal_design
 from quadmeter.planning.optimal.angles_basis import MonomialBasis
 from quadmeter.planning.optimal.angles_search import Search
 from quadmeter.planning.optimal.splits import Correlated, correlation_matrix, standard_deviations
-from quadmeter.planning.strategies import Prior, design
+from quadmeter.planning.strategies import Prior
 from quadmeter_client import states
 from tests.support.cases import cases
 from tests.support.local import TMSV, codes, estimate, plan, prepared, random_gaussian, random_strings
@@ -21,7 +21,7 @@ def per_shot(observables, state, shots=10**6, **fields):
 def designed(observables, state, **fields):
     experiment = prepared(observables, state, **fields).experiment
     prior = Prior(experiment.prior, experiment.detector.response)
-    return design(experiment.goal, prior), prior, experiment.goal
+    return experiment.goal.design(prior), prior, experiment.goal
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if "-12-" not in name and "16-modes-degree-2" not in name])
@@ -56,7 +56,7 @@ def test_the_split_agrees_with_plain_linear_algebra():
     terms, moments = planned.terms, prior.moments(planned.terms.strings)
     cov, information = moments.covariance(np.arange(len(terms))), np.zeros((len(terms),) * 2)
     spreads = standard_deviations(moments)
-    split = Correlated(terms, spreads, planned.settings, correlation_matrix(terms, moments, spreads))
+    split = Correlated(terms, spreads, planned.settings.keys, correlation_matrix(terms, moments, spreads))
     for shots, covers in zip(planned.counts, split.cover.toarray() > 0, strict=True):
         information[np.ix_(covers, covers)] += shots * np.linalg.inv(cov[np.ix_(covers, covers)])
     best = terms.coefficients @ np.linalg.solve(information, terms.coefficients)

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize
 
 from quadmeter.planning import shadow
-from quadmeter.planning.strategies import Prior, design
+from quadmeter.planning.strategies import Prior
 from quadmeter_client import states
 from tests.support.cases import cases
 from tests.support.local import codes, estimate, plan, prepared, random_gaussian, random_strings
@@ -35,7 +35,7 @@ def test_ogm_minimises_its_cost():
     experiment = prepared(
         "3 x0 x1 + 2 x1 p2 + p0 + 0.5 p0 p1 + 0.7 x2 + 0.2 p1 x2", states.vacuum(3), strategy="ogm"
     ).experiment
-    chosen = design(experiment.goal, Prior(experiment.prior, experiment.detector.response))
+    chosen = experiment.goal.design(Prior(experiment.prior, experiment.detector.response))
     covers, squares = chosen.weights.toarray() != 0, chosen.terms.coefficients**2
 
     def cost(sizes):
@@ -86,7 +86,7 @@ def test_a_quadrature_that_was_never_drawn_is_reported():
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_blocks_add_up_to_the_plan_and_the_first_has_every_setting(strategy):
     experiment = prepared(**CASES[0]["request"], strategy=strategy).experiment
-    chosen = design(experiment.goal, Prior(experiment.prior, experiment.detector.response))
+    chosen = experiment.goal.design(Prior(experiment.prior, experiment.detector.response))
     planned = chosen.plan(10**7 + 1, np.random.default_rng(0))
     blocks = [planned.block_counts(block) for block in range(planned.block_count)]
     assert len(blocks) > 1

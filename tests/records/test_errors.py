@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from quadmeter.errors import InputError
-from quadmeter.records.correlation import Residuals
+from quadmeter.records.correlation import Residuals, autocorrelations, block_length
 from tests.records.bench import PHOTONS, SIX, XP, along, at_angles, normals, read_as, run, sweep
 from tests.support.local import codes
 
@@ -72,10 +72,13 @@ def test_a_useless_calibration_is_refused(vacuum, dark, noise, message):
 def test_the_autocorrelation_time_of_an_autoregression(memory, shots):
     factors = []
     for seed in range(25):
-        series, residuals = normals(np.random.default_rng(seed), shots, memory), Residuals(1, shots)
-        for part in np.array_split(series, 7):
-            residuals.add(part[None], np.array([series.mean()]))
-        factors.append(residuals.memories()[0].factor)
+        series, residuals = (
+            normals(np.random.default_rng(seed), shots, memory),
+            Residuals(1, shots, block_length(shots)),
+        )
+        for part in np.array_split(series - series.mean(), 7):
+            residuals.add(part[None])
+        factors.append(autocorrelations([residuals], np.ones(1))[0].time)
     assert np.median(factors) == pytest.approx(max((1 + memory) / (1 - memory), 1), rel=0.07)
 
 

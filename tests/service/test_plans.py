@@ -5,8 +5,8 @@ import pytest
 from scipy.signal import lfilter
 
 from quadmeter.files import Shots
-from quadmeter.records import stretches
-from quadmeter.records.dealing import shares
+from quadmeter.records import cleaning
+from quadmeter.records.assignment import row_counts
 from quadmeter.storage.errors import ConflictError
 from quadmeter_client import models
 from tests.support.jobs import opened
@@ -85,9 +85,9 @@ def test_sorted_outcomes_do_not_bias_rows_that_share_a_setting(lab):
     assert abs(result.value) < 0.08
 
 
-def test_dealing_meets_the_plan_and_never_takes_a_shot_back():
+def test_the_assignment_meets_the_plan_and_never_takes_a_shot_back():
     plan = np.array([1, 7, 1, 30, 2])
-    dealt = np.array([shares(plan, shots) for shots in range(130)])
+    dealt = np.array([row_counts(plan, shots) for shots in range(130)])
     assert (np.diff(dealt, axis=0) >= 0).all()
     assert dealt.sum(axis=1).tolist() == list(range(130))
     assert [dealt[5].tolist(), dealt[41].tolist(), dealt[123].tolist()] == [[1] * 5, list(plan), list(3 * plan)]
@@ -110,7 +110,7 @@ def test_a_cutoff_in_sigmas_follows_the_data(lab):
 @pytest.mark.parametrize("room", [2**21, 2**16])
 @pytest.mark.parametrize("strategy", ["optimal", "importance"])
 def test_correlated_shots_widen_the_error_bar(lab, monkeypatch, strategy, room):
-    monkeypatch.setattr(stretches, "_ROOM", room)
+    monkeypatch.setattr(cleaning, "_HELD_OUTCOMES", room)
     rng, fields = np.random.default_rng(0), {"strategy": strategy, "shots": 100_000}
     slow = measured(lab, "x0 + p0", lambda _, shots: lfilter([0.8], [1, -0.6], rng.normal(size=shots)), **fields)
     assert slow.std_error == pytest.approx(2 * np.sqrt(4 / 100_000), rel=0.2)
@@ -118,18 +118,18 @@ def test_correlated_shots_widen_the_error_bar(lab, monkeypatch, strategy, room):
 
 
 @pytest.mark.parametrize(("limit", "room"), [(2.0, 2**21), (3.7, 2**21), (3.7, 2**11), (1.0, 2**11)])
-def test_clipping_is_never_silent_even_where_the_checked_stretches_miss_it(lab, monkeypatch, limit, room):
-    monkeypatch.setattr(stretches, "_ROOM", room)
+def test_clipping_is_never_silent_however_rare(lab, monkeypatch, limit, room):
+    monkeypatch.setattr(cleaning, "_HELD_OUTCOMES", room)
     vacuum, fields = gaussian(np.eye(2)), {"shots": 200_000, "cutoff": {"bound": limit}}
     assert "saturation" in codes(measured(lab, "x0^6", lambda *asked: vacuum(*asked).clip(-limit, limit), **fields))
 
 
-@pytest.mark.parametrize("most_records", [2**13, 0])
-def test_dropped_rows_and_a_wrong_hbar_are_reported(lab, monkeypatch, most_records):
+@pytest.mark.parametrize("room", [2**21, 0])
+def test_dropped_rows_and_a_wrong_hbar_are_reported(lab, monkeypatch, room):
     def acquire(angles, shots):
         return np.vstack([gaussian(np.eye(2) / 2)(angles, shots), [[np.nan], [9.9e37]]])
 
-    monkeypatch.setattr(stretches, "_MOST_RECORDS", most_records)
+    monkeypatch.setattr(cleaning, "_HELD_OUTCOMES", room)
     result = measured(lab, "n0", acquire)
     assert (result.shots, codes(result)) == (10_000, ["dropped_rows", "below_uncertainty_limit"])
 

@@ -8,6 +8,7 @@ from thewalrus import symplectic
 
 from quadmeter.circuits.circuit import Place, checked_circuit, checked_gate
 from quadmeter.circuits.strawberry import load_strawberryfields, prepare
+from quadmeter.settings import Settings
 from quadmeter.simulators.gaussian import GaussianSampler, reference_sample
 from quadmeter.states.gaussian import GaussianState
 
@@ -23,7 +24,7 @@ def random_state(modes, dense=True):
 def draw(state, angles, shots, each_shot_a_run, seed=0):
     runs = shots if each_shot_a_run else 1
     settings, counts = np.tile(angles, (runs, 1)), np.full(runs, shots // runs)
-    return GaussianSampler(state).sample(settings, counts, np.random.default_rng(seed))
+    return GaussianSampler(state).sample(Settings(settings), counts, np.random.default_rng(seed))
 
 
 @pytest.mark.parametrize(("modes", "dense"), [(1, True), (5, True), (50, True), (50, False)])
@@ -31,7 +32,7 @@ def draw(state, angles, shots, each_shot_a_run, seed=0):
 def test_matches_the_reference(modes, dense, counts, normals_per_mode):
     state = random_state(modes, dense)
     settings = np.random.default_rng(1).choice([0, np.pi / 2, 0.3, -2.0], (len(counts), modes))
-    shots = GaussianSampler(state).sample(settings, np.array(counts), np.random.default_rng(2))
+    shots = GaussianSampler(state).sample(Settings(settings), np.array(counts), np.random.default_rng(2))
     normals = np.random.default_rng(2).standard_normal((normals_per_mode * modes, sum(counts)))
     assert_allclose(shots, reference_sample(state, settings, counts, normals), atol=1e-11)
     assert shots.flags.f_contiguous
@@ -97,7 +98,7 @@ def test_shots_do_not_depend_on_threads_or_on_earlier_calls():
     shared = GaussianSampler(state)
 
     def sample(sampler, seed):
-        return sampler.sample(np.full((1, 50), seed % 2), np.array([20]), np.random.default_rng(seed))
+        return sampler.sample(Settings(np.full((1, 50), seed % 2)), np.array([20]), np.random.default_rng(seed))
 
     with ThreadPoolExecutor(2) as pool:
         for seed, shots in enumerate(pool.map(sample, [shared] * 8, range(8))):

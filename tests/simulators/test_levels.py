@@ -10,6 +10,7 @@ from scipy.special import eval_hermitenorm, factorial
 
 from quadmeter.operators.gell_mann import basis_matrix, eigenvalues
 from quadmeter.operators.strings import Strings
+from quadmeter.settings import Settings
 from quadmeter.simulators import levels
 from quadmeter.simulators.levels import LevelSampler
 from quadmeter.states.amplitudes import ket_state, sparse_state
@@ -25,10 +26,15 @@ def random_ket(size):
 def shots_at(state, settings, shots, alternating):
     """The same number of shots at each setting, (settings, shots, modes), in runs or changing every shot."""
     sampler, rng, settings = LevelSampler(state), np.random.default_rng(1), np.array(settings, float)
+    dims = [d or 0 for d in state.dims]
     if alternating:
-        drawn = sampler.sample(np.tile(settings, (shots, 1)), np.ones(shots * len(settings), int), rng)
+        drawn = sampler.sample(
+            Settings.from_keys(np.tile(settings, (shots, 1)), dims), np.ones(shots * len(settings), int), rng
+        )
         return drawn.reshape(shots, len(settings), -1).swapaxes(0, 1)
-    return sampler.sample(settings, np.full(len(settings), shots), rng).reshape(len(settings), shots, -1)
+    return sampler.sample(Settings.from_keys(settings, dims), np.full(len(settings), shots), rng).reshape(
+        len(settings), shots, -1
+    )
 
 
 @pytest.mark.parametrize("alternating", [False, True])

@@ -1,6 +1,6 @@
 """What a plan returns."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import ConfigDict, Field
 
@@ -9,6 +9,8 @@ from quadmeter_client import _plots as plots
 from quadmeter_client._extras import pandas
 from quadmeter_client.models._base import ResponseModel
 from quadmeter_client.models._result import ResultWarning, Setting
+
+ReferenceName = Literal["vacuum", "dark"]
 
 
 class Prediction(ResponseModel):
@@ -42,6 +44,10 @@ class Plan(ResponseModel):
     """The modes that the observables use. The others need not be measured."""
     received: int = 0
     """The usable shots that have arrived, at all settings."""
+    vacuum_shots: int = 0
+    """The usable shots of the vacuum record. With one, the uploads may be in any unit, such as volts."""
+    dark_shots: int = 0
+    """The usable shots of the dark record."""
     rounds: int = 1
     final: bool = True
     """False while a further round may follow."""
@@ -79,6 +85,19 @@ class Receipt(ResponseModel):
     received: int
     """The setting's usable shots, up to and with this upload."""
     planned: int
+    warnings: list[ResultWarning] = Field(default_factory=list)
+
+
+class ReferenceReceipt(ResponseModel):
+    """The answer to an upload of vacuum or dark readings, which are stored by then."""
+
+    reference: ReferenceName
+    shots: int
+    """The usable shots of this upload."""
+    dropped: int
+    """Its rows with a reading that is missing, infinite or an overload."""
+    received: int
+    """The record's usable shots, up to and with this upload."""
     warnings: list[ResultWarning] = Field(default_factory=list)
 
 

@@ -13,9 +13,9 @@ from quadmeter.applications.moments import central_moments, find_mean, linear
 from quadmeter.applications.source import Findings, Source
 from quadmeter.arrays import Floats, Ints
 from quadmeter.errors import InputError, LimitError
-from quadmeter.estimation.bias import expectations
 from quadmeter.limits import Limits
 from quadmeter.operators.observable import read_observables
+from quadmeter.states.expectations import expectations
 from quadmeter.states.protocol import State
 
 _TO_CENTRE = 0.1

@@ -14,7 +14,6 @@ import numpy as np
 from quadmeter.applications.source import Findings, Quantity
 from quadmeter.arrays import Floats
 from quadmeter.errors import InputError, LimitError, Notice
-from quadmeter.estimation.bias import expectations
 from quadmeter.limits import Limits
 from quadmeter.operators.gell_mann import Complexes, operator_matrix
 from quadmeter.operators.matrices import Matrix
@@ -22,6 +21,7 @@ from quadmeter.operators.observable import Observable, format_terms
 from quadmeter.operators.parser import parse
 from quadmeter.operators.polynomial import Algebra, Monomial
 from quadmeter.states.dense import DenseState
+from quadmeter.states.expectations import expectations
 from quadmeter.states.protocol import State
 
 NO_ERROR = "none"

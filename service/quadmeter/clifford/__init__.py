@@ -9,7 +9,7 @@ mean, variance = exact_moments(ghz, local)
 
 from quadmeter.clifford.estimator import shadow_values, shadow_work, snapshot_values
 from quadmeter.clifford.gates import CliffordGate
-from quadmeter.clifford.observables import Observable, PauliSum, Product, pauli_sum
+from quadmeter.clifford.observables import PauliSum, Product, Target, pauli_sum
 from quadmeter.clifford.paulis import register
 from quadmeter.clifford.sampling import random_clifford
 from quadmeter.clifford.states import Mixture, State, density_state, ket_state, stabiliser_state
@@ -19,11 +19,11 @@ from quadmeter.clifford.variance import exact_moments, variance_bound
 __all__ = [
     "CliffordGate",
     "Mixture",
-    "Observable",
     "PauliSum",
     "Product",
     "State",
     "Tableau",
+    "Target",
     "density_state",
     "exact_moments",
     "ket_state",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from quadmeter.arrays import Floats, Ints, kernel
-from quadmeter.clifford.observables import MAX_TABLE, Observable, PauliSum, check_register
+from quadmeter.clifford.observables import MAX_TABLE, PauliSum, Target, check_register
 from quadmeter.clifford.outcomes import draw_outcomes, measure_copies
 from quadmeter.clifford.paulis import Complexes, eigenvalue, multiply, phase_order, places, reciprocals, roots
 from quadmeter.clifford.sampling import random_cliffords
@@ -16,7 +16,7 @@ from quadmeter.errors import InputError
 _BLOCK_ENTRIES = 2**19
 
 
-def shadow_values(state: State, observables: Sequence[Observable], shots: int, rng: np.random.Generator) -> Floats:
+def shadow_values(state: State, observables: Sequence[Target], shots: int, rng: np.random.Generator) -> Floats:
     """Simulate shots, each with its own U and b. Returns the values (observables, shots), whose means are tr ρO.
 
     The shots depend on the state, their number and `rng` alone. Threads may share the state and the observables.
@@ -38,7 +38,7 @@ def shadow_values(state: State, observables: Sequence[Observable], shots: int, r
     return values
 
 
-def shadow_work(state: State, observables: Sequence[Observable], shots: int) -> float:
+def shadow_work(state: State, observables: Sequence[Target], shots: int) -> float:
     """About how many multiplications `shadow_values` takes, to compare with `Limits.blocking_work`."""
     d, n = state.d, state.n
     tableau = 16 * n**3 + 100 * n**2
@@ -53,7 +53,7 @@ def shadow_work(state: State, observables: Sequence[Observable], shots: int) -> 
     return float(work) * shots
 
 
-def snapshot_values(observable: Observable, adjoints: Ints, outcomes: Ints) -> Floats:
+def snapshot_values(observable: Target, adjoints: Ints, outcomes: Ints) -> Floats:
     """The estimator for given shots: the tableaus of U† (shots, 2n, 2n + 1) and the digits of b (shots, n)."""
     d, n = observable.d, observable.n
     gain = float(d**n + 1)

@@ -39,7 +39,7 @@ class PauliSum:
     coefficients: Complexes
 
 
-Observable = PauliSum | Tableau
+Target = PauliSum | Tableau
 """A tableau stands for the projector on its state, whose mean is the fidelity with that state."""
 
 _Factor = tuple[Ints, Ints, Complexes]
@@ -97,7 +97,7 @@ def matrix_sum(dims: Dims, modes: Sequence[int], matrix: Complexes, field: str =
     return PauliSum(d, n, float(weights[0, 0].real), paulis, weights[x, z])
 
 
-def check_register(d: int, n: int, observables: Sequence[Observable]) -> None:
+def check_register(d: int, n: int, observables: Sequence[Target]) -> None:
     for observable in observables:
         if (observable.d, observable.n) != (d, n):
             raise InputError(

@@ -7,6 +7,7 @@ import numpy as np
 from quadmeter import clifford
 from quadmeter.arrays import Floats, Ints
 from quadmeter.clifford.snapshots import Snapshots
+from quadmeter.settings import Settings
 
 _BLOCK_WORK = 2e8
 _LEAST_BLOCK = 16
@@ -14,11 +15,11 @@ _LEAST_BLOCK = 16
 
 @dataclass(frozen=True)
 class SnapshotSampler:
-    """A `Sampler` whose shots draw their own settings, and come as values: (shots, observables)."""
+    """A `Simulator` whose shots draw their own settings, and come as values: (shots, observables)."""
 
     state: Snapshots
 
-    def sample(self, settings: Floats, counts: Ints, rng: np.random.Generator) -> Floats:
+    def sample(self, settings: Settings, counts: Ints, rng: np.random.Generator) -> Floats:
         return clifford.shadow_values(self._held, self.state.targets, int(counts.sum()), rng).T
 
     @property

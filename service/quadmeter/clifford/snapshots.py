@@ -23,10 +23,10 @@ class Snapshots:
     source: State
     held: clifford.State | None
     """The same state for the Clifford simulator, or None if it is maximally mixed."""
-    targets: tuple[clifford.Observable, ...]
+    targets: tuple[clifford.Target, ...]
 
     @classmethod
-    def of(cls, source: State, targets: tuple[clifford.Observable, ...], field: str) -> "Snapshots":
+    def of(cls, source: State, targets: tuple[clifford.Target, ...], field: str) -> "Snapshots":
         held = None
         if isinstance(source, SparseState):
             held = clifford.ket_state(source.dims, source.amplitudes, source.basis, field)
@@ -62,7 +62,7 @@ class Snapshots:
         found = (isinstance(t, clifford.Tableau) and clifford.exact_moments(self.held, t)[0] for t in self.targets)
         return np.fromiter(found, np.float64)
 
-    def _variance(self, target: clifford.Observable) -> float:
+    def _variance(self, target: clifford.Target) -> float:
         if self.held is None:
             return mixed_variance(target)
         try:

@@ -12,7 +12,7 @@ where the commuting pairs include the parallel ones.
 import numpy as np
 
 from quadmeter.arrays import Ints, kernel, unique_rows
-from quadmeter.clifford.observables import Observable, PauliSum, check_register
+from quadmeter.clifford.observables import PauliSum, Target, check_register
 from quadmeter.clifford.paulis import Complexes, commutator, places, reciprocals, roots
 from quadmeter.clifford.states import Mixture, State
 from quadmeter.clifford.tableau import Tableau
@@ -22,7 +22,7 @@ MAX_WORK = 4e9
 _MAX_TABLE = 2**23
 
 
-def variance_bound(observable: Observable) -> float:
+def variance_bound(observable: Target) -> float:
     """(D + 1)/(D + d) · ((2d − 3) tr O₀² + 2‖O₀‖²), which no state's variance for one shot exceeds.
 
     Proof. Each line of parallel operators has d − 1 of them, so Cauchy-Schwarz gives D Σ_parallel ≤ (d − 1) tr O₀².
@@ -41,7 +41,7 @@ def variance_bound(observable: Observable) -> float:
     return (size + 1) / (size + d) * ((2 * d - 3) * square + 2 * min(square, float(moduli.sum()) ** 2))
 
 
-def exact_moments(state: State, observable: Observable, field: str = "observable") -> tuple[float, float]:
+def exact_moments(state: State, observable: Target, field: str = "observable") -> tuple[float, float]:
     """The mean tr ρO and the variance of one shot. The mean of T shots has that variance over T.
 
     The cost is quadratic in the number of Pauli operators (on a stabiliser state, in those of one syndrome). Beyond
@@ -67,7 +67,7 @@ def exact_moments(state: State, observable: Observable, field: str = "observable
     return observable.constant + mean, max(square - mean**2, 0.0)
 
 
-def mixed_variance(observable: Observable) -> float:
+def mixed_variance(observable: Target) -> float:
     """The variance of one shot on the maximally mixed state, where only the pairs u = v count."""
     d, size = observable.d, float(observable.d**observable.n)
     if isinstance(observable, Tableau):

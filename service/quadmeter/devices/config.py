@@ -8,12 +8,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictInt
 
-from quadmeter.devices.calibration import Calibration, VacuumReference
 from quadmeter.devices.device import Device
+from quadmeter.devices.gain import MeasuredGain, StatedGain, reach
 from quadmeter.devices.scpi.driver import ScpiDriver
 from quadmeter.devices.tables import PerMode, choose, per_mode, read_toml, within
 from quadmeter.drivers import Declaration, Driver
 from quadmeter.errors import InputError
+from quadmeter.records.calibration import Calibration
 from quadmeter_client.models._base import Expected, Finite, Positive, RequestModel, Text
 
 _SIMULATORS = ("gaussian", "bosonic", "fock", "qudit")
@@ -73,7 +74,7 @@ def _device(name: str, entry: _Entry, directory: Path) -> Device:
         description=entry.description or f"An instrument, through the {entry.driver} driver",
         modes=entry.modes,
         driver=driver,
-        calibration=_calibration(entry, driver),
+        gain=_gain(entry, driver),
         phase_tolerance=entry.phase_tolerance,
         retries=entry.retries,
         retry_wait=entry.retry_wait,
@@ -92,7 +93,7 @@ def _factory(name: str) -> Callable[[Declaration], Driver]:
         raise InputError(f"The driver {name!r} does not load: {type(error).__name__}: {error}.", "driver") from None
 
 
-def _calibration(entry: _Entry, driver: Driver) -> Calibration | VacuumReference:
+def _gain(entry: _Entry, driver: Driver) -> StatedGain | MeasuredGain:
     unused = {"offset"} if entry.gain == "vacuum" else {"dark_noise", "vacuum_ratio"}
     for key in sorted(unused & entry.model_fields_set):
         raise InputError(f"This has no effect with gain = {entry.gain!r}. Remove it.", key)
@@ -102,11 +103,11 @@ def _calibration(entry: _Entry, driver: Driver) -> Calibration | VacuumReference
         dark_noise = per_mode(entry.dark_noise, entry.modes, "dark_noise")
         if dark_noise.min() < 0:
             raise InputError(f"A standard deviation cannot be negative; got {entry.dark_noise}.", "dark_noise")
-        return VacuumReference(dark_noise, entry.vacuum_ratio)
-    given = Calibration(per_mode(entry.gain, entry.modes, "gain"), per_mode(entry.offset, entry.modes, "offset"))
+        return MeasuredGain(dark_noise, entry.vacuum_ratio)
+    given = StatedGain(per_mode(entry.gain, entry.modes, "gain"), per_mode(entry.offset, entry.modes, "offset"))
     if not given.gain.all():
         raise InputError("A gain cannot be 0.", "gain")
-    if (given.reach(driver.input_range) <= 1).any():
+    if (reach(Calibration(given.offset, given.gain), driver.input_range) <= 1).any():
         raise InputError(
             f"With this gain and offset the vacuum would saturate the input range of ±{driver.input_range:g}. "
             "The gain is the vacuum's standard deviation, in the unit of the readings.",

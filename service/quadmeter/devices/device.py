@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Literal
 
-from quadmeter.devices.calibration import Calibration, VacuumReference
+from quadmeter.devices.gain import MeasuredGain, StatedGain
 from quadmeter.drivers import DeviceError, Driver
 
 _FRESH_SECONDS = 5.0
@@ -24,7 +24,7 @@ class Device:
     description: str
     modes: int
     driver: Driver
-    calibration: Calibration | VacuumReference
+    gain: StatedGain | MeasuredGain
     phase_tolerance: float
     retries: int
     retry_wait: float

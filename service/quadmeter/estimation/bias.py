@@ -1,16 +1,17 @@
 """What moves a value away from the true expectation, and by how much."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from quadmeter.arrays import Floats, Ints
+from quadmeter.arrays import Floats
 from quadmeter.estimation.evidence import Evidence
 from quadmeter.estimation.tails import cutoff_shift
 from quadmeter.operators.observable import Observable
 from quadmeter.operators.rotation import dephased, weyl_terms
 from quadmeter.operators.strings import Terms
+from quadmeter.states.expectations import variable_part
 from quadmeter.states.gaussian import GaussianState
 from quadmeter.states.protocol import State, string_variances
 
@@ -25,7 +26,7 @@ class Bias:
     cause: str
     remedy: str
     shift: Floats
-    doubt: Floats | None = None
+    uncertainty: Floats | None = None
     """None if the shots can be read without the cause. Otherwise a model gave the shift, to within this much."""
 
 
@@ -41,26 +42,17 @@ def biases(evidence: Evidence, simulated: State | None) -> Iterator[Bias]:
             evidence.goal.observables,
             evidence.goal.modes,
         )
-        blurred = [dephased(observable, detector.jitter) for observable in observables]
-        shift = _variable_part(blurred, modes, state) - _variable_part(observables, modes, state)
+        jittered = [dephased(observable, detector.jitter) for observable in observables]
+        shift = variable_part(jittered, modes, state) - variable_part(observables, modes, state)
         remedy = "The correction cannot remove it: lock the phase more tightly, or subtract `bias`."
-        doubt = np.abs(shift) * (simulated is None)
+        uncertainty = np.abs(shift) * (simulated is None)
         if simulated is None and evidence.goal.dims:
             # A product fit knows nothing of how the qudits and the light go together.
-            terms = weyl_terms(list(map(_mixed_change, observables, blurred)), modes)
-            doubt += terms.total(np.abs(terms.coefficients) * _largest_means(terms, state))
-        yield Bias("jitter_bias", "phase jitter", remedy, shift, doubt)
+            terms = weyl_terms(list(map(_mixed_change, observables, jittered)), modes)
+            uncertainty += terms.total(np.abs(terms.coefficients) * _largest_means(terms, state))
+        yield Bias("jitter_bias", "phase jitter", remedy, shift, uncertainty)
     if any(measured.plan.omitted is not None for measured in evidence.rounds):
         yield _omitted(evidence, simulated)
-
-
-def expectations(observables: Sequence[Observable], modes: Ints, state: State) -> Floats:
-    return np.array([o.constant for o in observables]) + _variable_part(observables, modes, state)
-
-
-def _variable_part(observables: Sequence[Observable], modes: Ints, state: State) -> Floats:
-    terms = weyl_terms(observables, modes)
-    return terms.total(terms.coefficients * state.moments(terms.strings).means)
 
 
 def _cut(evidence: Evidence, simulated: State | None) -> Floats:
@@ -81,7 +73,7 @@ def _cut(evidence: Evidence, simulated: State | None) -> Floats:
 
 
 def _omitted(evidence: Evidence, simulated: State | None) -> Bias:
-    shift, doubt = np.zeros((2, len(evidence.goal.observables)))
+    shift, uncertainty = np.zeros((2, len(evidence.goal.observables)))
     for weight, measured in zip(evidence.weights, evidence.rounds, strict=True):
         terms, omitted = measured.plan.terms, measured.plan.omitted
         if omitted is not None:
@@ -91,8 +83,8 @@ def _omitted(evidence: Evidence, simulated: State | None) -> Bias:
             if simulated is None:
                 # So few shots know the size of the state better than its correlations.
                 errors = _largest_means(terms, state) + np.abs(means) * (terms.levels > 0).any(axis=1)
-                doubt += weight * terms.total(np.abs(omitted) * errors)
-    return Bias("unmeasured_terms", "leaving out terms", "Give more shots.", shift, doubt)
+                uncertainty += weight * terms.total(np.abs(omitted) * errors)
+    return Bias("unmeasured_terms", "leaving out terms", "Give more shots.", shift, uncertainty)
 
 
 def _largest_means(terms: Terms, state: State) -> Floats:
@@ -104,8 +96,8 @@ def _largest_means(terms: Terms, state: State) -> Floats:
     return sizes
 
 
-def _mixed_change(observable: Observable, blurred: Observable) -> Observable:
+def _mixed_change(observable: Observable, jittered: Observable) -> Observable:
     """What jitter does to the terms that hold a qudit."""
-    held = (m for m in {**observable.terms, **blurred.terms} if any(a < 0 for _, a, _ in m))
-    changes = {m: blurred.terms.get(m, 0.0) - observable.terms.get(m, 0.0) for m in held}
+    held = (m for m in {**observable.terms, **jittered.terms} if any(a < 0 for _, a, _ in m))
+    changes = {m: jittered.terms.get(m, 0.0) - observable.terms.get(m, 0.0) for m in held}
     return Observable(observable.name, 0.0, changes, observable.dims)

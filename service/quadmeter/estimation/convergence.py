@@ -1,8 +1,7 @@
 """How an estimate came about: its value from the first shots of the first round, and at the end of each round.
 
-Everything is relative to the final estimate. So whatever later moves or widens that, such as correlation between
-real shots, does the same to its trace. A shot count's error comes from the variances of the whole round, because
-a few shots would understate their own.
+Everything is relative to the final estimate, so a trace shares that estimate's error budget. A shot count's error
+comes from the variances of the whole round, because a few shots would understate their own.
 """
 
 from collections.abc import Iterator
@@ -16,7 +15,6 @@ from quadmeter.estimation.rounds import Round, statistics
 from quadmeter.estimation.tally import excerpt_quota
 from quadmeter.estimation.values import shot_values
 from quadmeter.planning.plan import RandomPlan, Runs
-from quadmeter.planning.shadow import ShadowPlan
 
 _TRACED = 16
 _STEPS = 0.6 ** np.arange(11, -1, -1)  # of the longest prefix
@@ -118,11 +116,11 @@ def _first_values(measured: Round, rows: Ints, wanted: Ints) -> Floats:
     plan, excerpt = measured.plan, measured.tally.excerpt
     order = np.argsort(rows, kind="stable")
     chosen = order[(_ranks(rows) < wanted[rows])[order]]
-    if isinstance(plan, ShadowPlan) and not plan.listed:
-        runs = Runs(rows[chosen], excerpt.settings[chosen], np.ones(len(chosen), np.int64))
+    if not plan.listed:
+        runs = Runs(rows[chosen], excerpt.settings.take(chosen), np.ones(len(chosen), np.int64))
     else:
         used = np.flatnonzero(wanted)
-        runs = Runs(used, plan.settings[used], wanted[used])
+        runs = Runs(used, plan.settings.take(used), wanted[used])
     return shot_values(plan, measured.detector, runs, excerpt.outcomes[chosen])[:_TRACED].T
 
 
@@ -135,19 +133,19 @@ def _ranks(rows: Ints) -> Ints:
 
 def _excerpt_rows(measured: Round) -> Ints | None:
     """The plan's row for each shot of the excerpt, or None if the settings do not tell, as in a phase sweep."""
-    plan, settings = measured.plan, measured.tally.excerpt.settings
+    plan, settings = measured.plan, measured.tally.excerpt.settings.keys
     if not len(settings):
         return None
-    if isinstance(plan, ShadowPlan) and not plan.listed:
+    if not plan.listed:
         return np.zeros(len(settings), np.int64)
     rows = np.repeat(np.arange(len(plan.counts)), excerpt_quota(plan.block_counts(0), plan.terms.mode_count))
-    if np.array_equal(plan.settings.take(rows, axis=0), settings):  # a simulator's order
+    if np.array_equal(plan.settings.keys[rows], settings):  # a simulator's order
         return rows
     used = np.flatnonzero(plan.counts)
     starts = np.flatnonzero(np.append(True, (settings[1:] != settings[:-1]).any(axis=1)))
     if len(used) == 1 < len(starts):
         return None
-    distinct, kinds = unique_rows(np.vstack([plan.settings[used], settings[starts]]))
+    distinct, kinds = unique_rows(np.vstack([plan.settings.keys[used], settings[starts]]))
     if not len(distinct) == len(used) == len(np.unique(kinds[: len(used)])):
         return None
     return np.repeat(used[np.argsort(kinds[: len(used)])][kinds[len(used) :]], np.diff(starts, append=len(settings)))

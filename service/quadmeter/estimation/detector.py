@@ -71,6 +71,10 @@ class Detector:
     def ideal(cls, modes: int, hbar: float) -> "Detector":
         return cls(np.zeros(modes), np.ones(modes), hbar)
 
+    def on(self, modes: Ints) -> "Detector":
+        """The noise of these modes alone, without a cutoff."""
+        return replace(self, sigma=self.sigma[modes], efficiency=self.efficiency[modes], cutoff=None)
+
     @cached_property
     def response(self) -> DetectorResponse:
         return DetectorResponse(

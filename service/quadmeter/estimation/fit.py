@@ -21,7 +21,7 @@ class Fit:
     """Least squares over shots at any angles. `state` is what a detector would have turned into them."""
 
     def __init__(self, excerpt: Excerpt, detector: Detector) -> None:
-        self._axes = np.stack(direction(excerpt.settings.T), axis=1)  # (modes, 2, shots)
+        self._axes = np.stack(direction(excerpt.settings.angles.T), axis=1)  # (modes, 2, shots)
         y = excerpt.outcomes.T
         normal = self._axes @ self._axes.transpose(0, 2, 1) + 1e-10 * np.eye(2)
         mean = np.linalg.solve(normal, self._axes @ y[:, :, None])

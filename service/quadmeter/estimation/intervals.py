@@ -14,6 +14,7 @@ from scipy.special import stdtrit
 
 from quadmeter.arrays import Floats, Ints
 from quadmeter.errors import LimitError
+from quadmeter.estimation.budget import RecordErrors
 from quadmeter.estimation.fit import Fit
 from quadmeter.estimation.product_fit import ProductFit
 from quadmeter.estimation.rounds import Round, Statistics, round_weights
@@ -23,6 +24,7 @@ _FIT_WORK = 3e8
 _NEGLIGIBLE_TRUST = 0.04
 _SKEW_MARGIN = 2.0  # a sample that lacks the rare shots shows too little skew as well
 _MAX_SKEW = 1.2
+_MOST_ADDED_SKEW = 0.8  # of the interval's shorter arm
 
 
 def guarded_variances(
@@ -46,15 +48,38 @@ def guarded_variances(
     return np.where(trust < _NEGLIGIBLE_TRUST, sample.variance, np.maximum(sample.variance, blended))
 
 
-def interval(sample: Statistics, variance: Floats, confidence: float) -> tuple[Floats, Floats]:
-    """Around the last readout, which is unbiased: Student's t, plus the Cornish-Fisher term on the long side."""
-    value, observed = sample.value[-1], sample.variance[-1]
-    quantile = -stdtrit(sample.freedom[-1], (1 - confidence) / 2)
-    skew = np.divide(sample.third_cumulant[-1], observed**1.5, out=np.zeros(len(value)), where=observed > 0)
-    normal = -stdtrit(np.inf, (1 - confidence) / 2)
-    stretch = np.clip(_SKEW_MARGIN * skew, -_MAX_SKEW, _MAX_SKEW) * (2 * normal**2 + 1) / 6
-    error = np.sqrt(variance[-1])
-    return value - error * (quantile + np.maximum(-stretch, 0)), value + error * (quantile + np.maximum(stretch, 0))
+def shot_arms(sample: Statistics, variance: Floats, confidence: float) -> tuple[Floats, Floats]:
+    """How far the interval of independent shots reaches below and above the last readout, which is unbiased.
+
+    Each arm is t × error with Student's t. The one on the side of the skew γ gains the Cornish-Fisher term
+    γ (2z² + 1)/6 × error, where z is the normal quantile. `variance` is (readouts, observables).
+    """
+    observed = sample.variance[-1]
+    skew = np.divide(sample.third_cumulant[-1], observed**1.5, out=np.zeros(len(observed)), where=observed > 0)
+    stretch = np.clip(_SKEW_MARGIN * skew, -_MAX_SKEW, _MAX_SKEW) * (2 * _quantile(np.inf, confidence) ** 2 + 1) / 6
+    quantile, error = _quantile(sample.freedom[-1], confidence), np.sqrt(variance[-1])
+    return error * (quantile + np.maximum(-stretch, 0)), error * (quantile + np.maximum(stretch, 0))
+
+
+def with_record_errors(below: Floats, above: Floats, errors: RecordErrors, confidence: float) -> tuple[Floats, Floats]:
+    """The arms of the interval of real shots, from those that independent and calibrated shots would have.
+
+    Correlation stretches the arms by √τ, and by Student's t for the doubt in τ. It also leaves more skew in a mean:
+    (3τ² − 1)/(2τ^1.5) times as much, if it decays exponentially. Each calibration record adds t × error in quadrature.
+    """
+    times = errors.correlation_times
+    growth = (3 * times**2 - 1) / (2 * times**1.5) - 1
+    more = np.minimum(np.abs(above - below) * growth, _MOST_ADDED_SKEW * np.minimum(above, below))
+    stretch = np.sqrt(times) * _quantile(errors.correlation_freedom, confidence) / _quantile(np.inf, confidence)
+    below, above = stretch * (below + more * (below > above)), stretch * (above + more * (above > below))
+    for part in errors.calibration.values():
+        reach = _quantile(part.freedom, confidence) * np.sqrt(part.variance)
+        below, above = np.hypot(below, reach), np.hypot(above, reach)
+    return below, above
+
+
+def _quantile(freedom: Floats | float, confidence: float) -> Floats:
+    return -stdtrit(freedom, (1 - confidence) / 2)
 
 
 def _fitted_variances(rounds: Sequence[Round], fit: Fit | ProductFit) -> Floats:

@@ -97,8 +97,8 @@ class ProductFit:
         self._fit = None
         if light.any():
             its_detector = Detector(detector.sigma[light], detector.efficiency[light], detector.hbar)
-            self._fit = Fit(Excerpt(excerpt.settings[:, light], excerpt.outcomes[:, light]), its_detector)
-        columns = zip(dims, excerpt.settings.T.astype(np.int64), excerpt.outcomes.T, strict=True)
+            self._fit = Fit(Excerpt(excerpt.settings.on(light), excerpt.outcomes[:, light]), its_detector)
+        columns = zip(dims, excerpt.settings.keys.T.astype(np.int64), excerpt.outcomes.T, strict=True)
         qudits = tuple(_density(d, codes, levels.astype(np.int64)) if d else None for d, codes, levels in columns)
         self.state = ProductState(qudits, self._fit.state if self._fit else GaussianState.vacuum(0, detector.hbar))
 

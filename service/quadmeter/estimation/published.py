@@ -20,6 +20,8 @@ def published_bounds(
     U(p) + V(x) under `ogm`, the first part is (‖U‖ + ‖V‖)² instead. Qudits have forms of their own.
     """
     terms, strings = plan.terms, plan.terms.continuous
+    if not len(terms):  # the paper bounds sums of strings
+        return [(np.inf, False)] * len(observables)
     used = strings.modes >= 0
     all_x, all_p = ((~used | (strings.angles == angle)).all(axis=1) for angle in (0.0, np.pi / 2))
     sizes = np.abs(terms.coefficients) * bound ** strings.powers.sum(axis=1)

@@ -59,7 +59,7 @@ def rare_outcomes(rounds: Sequence[Round], excerpt: Excerpt, values: Floats) -> 
 
 def typical_sizes(terms: Terms, excerpt: Excerpt) -> Floats:
     """The size of each string's continuous factors, at the root mean square of the outcomes."""
-    typical = np.append(np.sqrt((excerpt.outcomes**2).mean(axis=0)), 1.0)
+    typical = np.append(np.sqrt((excerpt.outcomes**2).sum(axis=0) / max(len(excerpt.outcomes), 1)), 1.0)
     return (typical[terms.continuous.modes] ** terms.continuous.powers).prod(axis=1)
 
 

@@ -26,11 +26,11 @@ def cutoff_shift(measured: Round, state: GaussianState) -> Floats:
     n, gain = state.modes, np.tile(detector.response.gain, 2)
     mean, cov = gain * state.mean, state.cov * np.outer(gain, gain) + np.diag(np.tile(detector.response.variance, 2))
     runs, shares, arrived = _settings(measured, rng)
-    cos, sin = direction(runs.settings)
+    cos, sin = direction(runs.settings.angles)
     centres = cos * mean[:n] + sin * mean[n:]
     variances = cos**2 * np.diag(cov)[:n] + sin**2 * np.diag(cov)[n:] + 2 * cos * sin * np.diag(cov, n)
     spreads = np.sqrt(np.maximum(variances, 1e-200))
-    bounds = detector.cutoff.bounds(np.arange(n), runs.settings)
+    bounds = detector.cutoff.bounds(np.arange(n), runs.settings.angles)
     tails = ndtr(np.stack([centres - bounds, -centres - bounds], axis=2) / spreads[:, :, None])
     if not _NEGLIGIBLE < arrived @ tails.sum(axis=(1, 2)) < _REFUTED:
         return np.zeros(len(plan.terms.constants))
@@ -48,7 +48,7 @@ def cutoff_shift(measured: Round, state: GaussianState) -> Floats:
     points += slopes * (forced - cos[s, m] * points[trials, m] - sin[s, m] * points[trials, m + n])[:, None]
     outcomes = cos[s] * points[:, :n] + sin[s] * points[:, n:]
 
-    drawn = Runs(runs.rows[s], runs.settings[s], np.ones(_TRIALS, np.int64))
+    drawn = Runs(runs.rows[s], runs.settings.take(s), np.ones(_TRIALS, np.int64))
     cut, whole = (shot_values(plan, readout, drawn, outcomes) for readout in detector.readouts[:2])
     outside = np.maximum((np.abs(outcomes) > bounds[s]).sum(axis=1), 1)
     return np.asarray(chances[-1] * ((cut - whole) / outside).mean(axis=1))
@@ -57,10 +57,10 @@ def cutoff_shift(measured: Round, state: GaussianState) -> Floats:
 def _settings(measured: Round, rng: np.random.Generator) -> tuple[Runs, Floats, Floats]:
     """Settings, with their shares of the estimate and their shots. A sample stands for those that are not listed."""
     plan = measured.plan
-    if np.isnan(plan.settings).any():
+    if not plan.listed:
         runs = next(plan.runs(0, _MOST_OUTCOMES // plan.terms.mode_count, rng))
         shares = runs.counts / runs.counts.sum()
         return runs, shares, np.asarray(shares * measured.tally.shots, np.float64)
     rows = np.flatnonzero(plan.counts)
     arrived = measured.tally.counts[rows].astype(np.float64)
-    return Runs(rows, plan.settings[rows], plan.counts[rows]), plan.shares[rows], arrived
+    return Runs(rows, plan.settings.take(rows), plan.counts[rows]), plan.shares[rows], arrived

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from quadmeter.arrays import Floats, Ints, kernel
-from quadmeter.clifford.plan import CliffordPlan
-from quadmeter.errors import InputError
 from quadmeter.estimation.detector import Detector
 from quadmeter.estimation.outcomes import check_outcomes
 from quadmeter.estimation.values import beyond_cutoff, shot_values
 from quadmeter.planning.plan import Plan, Runs
+from quadmeter.settings import Settings
 
 _EXCERPT_SHOTS = 2**15
 _EXCERPT_OUTCOMES = 2**19
@@ -19,15 +18,15 @@ _EXCERPT_OUTCOMES = 2**19
 
 @dataclass(frozen=True, eq=False)
 class Excerpt:
-    """A bounded number of raw shots, spread over the settings. Both arrays are (shots, modes)."""
+    """A bounded number of raw shots, spread over the settings. `outcomes` is (shots, modes)."""
 
-    settings: Floats
+    settings: Settings
     outcomes: Floats
 
     @classmethod
     def join(cls, parts: Iterable["Excerpt"], modes: int) -> "Excerpt":
-        every = [cls(np.empty((0, modes)), np.empty((0, modes))), *parts]
-        return cls(np.vstack([part.settings for part in every]), np.vstack([part.outcomes for part in every]))
+        every = [cls(Settings.none(modes), np.empty((0, modes))), *parts]
+        return cls(Settings.join(part.settings for part in every), np.vstack([part.outcomes for part in every]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,6 @@ def tally_shots(
     plan: Plan, detector: Detector, chunks: Iterable[tuple[Runs, Floats]], keep: Ints | None = None
 ) -> Tally:
     """Tally chunks of outcomes (shots, modes). The first `keep[s]` shots of setting s go in the excerpt."""
-    check_takes_outcomes(plan)
     counts = np.zeros(len(plan.counts), np.int64)
     moments = np.zeros((len(detector.readouts), len(counts), len(plan.terms.constants), 3))
     largest, outside, kept = 0.0, 0, []
@@ -67,7 +65,7 @@ def tally_shots(
         check_outcomes(outcomes, plan.terms.dims)
         if keep is not None and (rows := _first_shots(runs.rows, runs.counts, keep - counts)).size:
             run = np.searchsorted(np.cumsum(runs.counts), rows, side="right")
-            kept.append(Excerpt(runs.settings[run], outcomes[rows]))
+            kept.append(Excerpt(runs.settings.take(run), outcomes[rows]))
         found = np.empty((len(moments), len(runs.rows), *moments.shape[2:]))
         for readout, into in zip(detector.readouts, found, strict=True):
             _run_moments(shot_values(plan, readout, runs, outcomes), runs.counts, into)
@@ -79,20 +77,11 @@ def tally_shots(
     return Tally(counts, moments, largest, outside, Excerpt.join(kept, plan.terms.mode_count))
 
 
-def tally_values(plan: CliffordPlan, values: Floats) -> Tally:
+def tally_values(plan: Plan, values: Floats) -> Tally:
     """Tally shots that come as their values, (shots, observables)."""
     counts, moments = np.array([len(values)]), np.empty((1, 1, values.shape[1], 3))
     _run_moments(np.ascontiguousarray(values.T), counts, moments[0])
     return Tally(counts, moments, 0.0, 0, Excerpt.join([], plan.terms.mode_count))
-
-
-def check_takes_outcomes(plan: Plan) -> None:
-    if isinstance(plan, CliffordPlan):
-        raise InputError(
-            "a `clifford` plan takes no samples: each shot needs a random Clifford of its own, which the plan does "
-            "not list. Make a plan with another strategy",
-            "strategy",
-        )
 
 
 def excerpt_quota(counts: Ints, modes: int) -> Ints:

@@ -24,7 +24,7 @@ def beyond_cutoff(
     """Each outcome's bound and whether it is past it, both (modes, shots); None if none is."""
     if detector.cutoff is None:
         return None
-    bounds = detector.cutoff.bounds(np.arange(outcomes.shape[1]), runs.settings)
+    bounds = detector.cutoff.bounds(np.arange(outcomes.shape[1]), runs.settings.angles)
     if dims:
         bounds = np.where(np.equal(dims, 0), bounds, np.inf)
     bounds = np.repeat(bounds.T, runs.counts, axis=1)
@@ -44,7 +44,7 @@ def shot_values(plan: Plan, detector: Detector, runs: Runs, outcomes: Floats) ->
     rows, counts, chosen = runs.rows, runs.counts, np.empty((0, 0))
     if shadow := isinstance(plan, ShadowPlan):
         # One polynomial for all shots, over channels that are blank unless their angle was chosen.
-        chosen = np.repeat(runs.settings.T, counts, axis=1)
+        chosen = np.repeat(runs.settings.keys.T, counts, axis=1)
         rows, counts = np.zeros(1, np.int64), np.array([len(outcomes)])
     channels = _channels(terms, shadow)
     values = np.zeros((len(terms.constants), len(outcomes)))
@@ -94,7 +94,7 @@ def _channels(terms: Terms, by_angle: bool) -> _Channels:
 def reference_shot_values(plan: Plan, detector: Detector, runs: Runs, outcomes: Floats) -> Floats:
     """`shot_values`, slowly and as the definition reads."""
     terms, strings, cutoff = plan.terms, plan.terms.strings, detector.cutoff
-    settings, rows = np.repeat(runs.settings, runs.counts, axis=0), np.repeat(runs.rows, runs.counts)
+    settings, rows = runs.settings.repeat(runs.counts).keys, np.repeat(runs.rows, runs.counts)
     weights = plan.weights.toarray()[0 * rows if isinstance(plan, ShadowPlan) else rows]
     values = np.zeros((len(terms.constants), len(outcomes)))
     for j, owner in enumerate(terms.owners):

@@ -6,12 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from quadmeter.devices.report import device_report
 from quadmeter.estimation.rounds import PlannedRound, Round
-from quadmeter.jobs.device_blocks import kept_records
+from quadmeter.jobs.device_blocks import kept_recording
+from quadmeter.pipeline.recorded import RecordedShots
 from quadmeter.pipeline.report import Report, report
 from quadmeter.pipeline.schedule import next_round
-from quadmeter.records.planned import Measured
 from quadmeter.storage import checkpoints, jobs, provenance, samples
 from quadmeter.storage.database import Database
 from quadmeter.wire.jobs import device_of, job_setup
@@ -76,16 +75,10 @@ class Run:
     def _from_kept_shots(self) -> JobProgress:
         with self._database.read() as connection:
             pieces = samples.pieces(connection, self.id)
-            diagnostics = samples.diagnostics(connection, self.id, pieces)
-        planned_rounds = [self.planned_round(index) for index in range(pieces[-1].round + 1 if pieces else 0)]
-        shots = sum(piece.shots for piece in pieces)
-        measured = Measured(self.experiment, planned_rounds, partial(kept_records, self._database, pieces), shots)
-
-        def reported() -> Report:
-            found = measured.report() if measured.rounds else None  # constants have no rounds
-            return device_report(self.experiment, measured.rounds, diagnostics, found)
-
-        return JobProgress(measured.rounds, shots, reported, measured.next_round)
+        recording = kept_recording(self._database, self.experiment, pieces)
+        planned_rounds = [self.planned_round(index) for index in range(len(recording.rounds))]
+        recorded = RecordedShots(self.experiment, recording, planned_rounds)
+        return JobProgress(recorded.rounds, sum(piece.shots for piece in pieces), recorded.report, recorded.next_round)
 
     def publish_if_due(self) -> None:
         if (started := time.monotonic()) >= self._report_due:

@@ -18,6 +18,7 @@ from quadmeter.jobs import device_blocks
 from quadmeter.jobs.queue import Queue
 from quadmeter.jobs.run import JobProgress, Run
 from quadmeter.pipeline.measure import measure_block
+from quadmeter.records.record import Record
 from quadmeter.simulators.observed import ObservedSampler
 from quadmeter.storage import checkpoints, jobs, locks, provenance, samples
 from quadmeter.storage.checkpoints import Span
@@ -35,7 +36,7 @@ _MOST_ATTEMPTS = 20
 
 class _Block(NamedTuple):
     tally: Tally
-    shots: list[samples.Shots]
+    shots: list[Record]
     seconds: float
 
 
@@ -106,7 +107,7 @@ class Runner:
         taken = device_blocks.take_block(run.experiment, device, run.planned_round(span.round), span.start, ended)
         _patiently(partial(device_blocks.store_block, self._database, span, taken))  # these shots cannot be had again
         if taken.failure is not None:
-            _log.error("Job failed", extra={"job_id": run.id, "detail": taken.failure.detail})
+            _log.error("Job failed", extra={"job_id": run.id, "detail": taken.failure})
         run.publish_if_due()
 
     def _measure_queued(self, span: Span) -> None:
@@ -176,7 +177,7 @@ class Runner:
     def _span_size(self, blocks: list[_Block]) -> int:
         """Long enough to pay for its checkpoint, and small enough to hold. No result depends on it."""
         seconds = max(sum(block.seconds for block in blocks) / len(blocks), 1e-3)
-        held = blocks[0].tally.moments.nbytes + sum(part.nbytes for taken in blocks[0].shots for part in taken)
+        held = blocks[0].tally.moments.nbytes + sum(r.outcomes.nbytes + r.settings.keys.nbytes for r in blocks[0].shots)
         return max(min(self._threads * max(round(_SPAN_SECONDS / seconds), 1), _SPAN_BYTES // held), 1)
 
     def _complete(self, run: Run, progress: JobProgress) -> None:
@@ -202,9 +203,12 @@ class Runner:
 def _block(run: Run, planned_round: PlannedRound, block: int) -> _Block:
     started, sampler = time.thread_time(), run.setup.sampler
     assert sampler is not None  # a job measures
-    shots: list[samples.Shots] = []
+    shots: list[Record] = []
     tally = measure_block(
-        run.experiment, ObservedSampler(sampler, shots.append) if run.keep_samples else sampler, planned_round, block
+        run.experiment,
+        ObservedSampler(sampler, lambda taken: shots.append(Record(*taken))) if run.keep_samples else sampler,
+        planned_round,
+        block,
     )
     return _Block(tally, shots, time.thread_time() - started)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quadmeter.estimation.detector import Detector
-from quadmeter.planning.strategies import Goal
+from quadmeter.planning.goal import Goal
 from quadmeter.states.protocol import State
 
 
@@ -29,4 +29,8 @@ class Experiment:
 
     def rng(self, *stream: int) -> np.random.Generator:
         """An independent generator for each (round) and (round, block), whichever thread or machine asks."""
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=stream))
+        return np.random.default_rng(self.seeds(*stream))
+
+    def seeds(self, *stream: int) -> np.random.SeedSequence:
+        """What `rng` starts from, for work that must draw the same numbers more than once."""
+        return np.random.SeedSequence(self.seed, spawn_key=stream)

@@ -6,7 +6,6 @@ from math import ceil
 import numpy as np
 
 from quadmeter.arrays import Floats
-from quadmeter.clifford.plan import CliffordPlan, clifford_notices
 from quadmeter.errors import InputError, Notice
 from quadmeter.estimation.bounds import quadrature_bounds, string_sizes
 from quadmeter.estimation.detector import Marginals
@@ -15,12 +14,12 @@ from quadmeter.pipeline.experiment import Experiment
 from quadmeter.pipeline.notices import omission_notice
 from quadmeter.pipeline.schedule import detector_for
 from quadmeter.planning.plan import Plan
-from quadmeter.planning.strategies import Prior, design
+from quadmeter.planning.strategies import Prior
 
 _TRIAL_SHOTS = 1_000_000
 _UNLISTED = Notice(
     "settings_not_listed",
-    "Each shot of `clifford` draws a Clifford of its own. This plan predicts the errors, but lists no settings for a "
+    "Each shot of this strategy draws a unitary of its own. This plan predicts the errors, but lists no settings for a "
     "lab and takes no samples.",
 )
 
@@ -40,7 +39,7 @@ def forecast(experiment: Experiment) -> Forecast:
     if not len(experiment.goal.modes):
         raise InputError("the observables are constants, so there is nothing to measure", "observables")
     prior = Prior(experiment.prior, experiment.detector.response)
-    chosen, precision = design(experiment.goal, prior), experiment.precision
+    chosen, precision = experiment.goal.design(prior), experiment.precision
 
     def planned(shots: int) -> tuple[Plan, Floats]:
         plan = chosen.plan(shots, experiment.rng(0))
@@ -63,10 +62,9 @@ def forecast(experiment: Experiment) -> Forecast:
             notices.append(Notice("precision_not_met", message + " Raise `shots`, or ask for less."))
     if plan.omitted is not None:
         notices.append(omission_notice(plan))
-    if isinstance(plan, CliffordPlan):
-        goal, planned_round = experiment.goal, PlannedRound(0, plan, experiment.detector, weight=1.0, free=0.0)
-        notices += [_UNLISTED, *clifford_notices(plan, goal.targets, [o.name for o in goal.observables], plan.shots)]
-        return Forecast(planned_round, errors, plan.bounds / plan.shots, 0.0, tuple(notices))
+    if not experiment.goal.has_outcomes:
+        notices.append(_UNLISTED)
+    notices += experiment.goal.notices(plan, plan.shots)
 
     # With no cutoff, B is about the largest outcome that this many shots of the prior will have.
     detector, used = detector_for(experiment, experiment.prior), plan.terms.continuous.quadratures

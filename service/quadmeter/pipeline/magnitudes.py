@@ -9,16 +9,15 @@ from math import log10
 
 import numpy as np
 
-from quadmeter.clifford import PauliSum
+from quadmeter.decades import check_decades
 from quadmeter.errors import InputError
 from quadmeter.estimation.detector import Detector
 from quadmeter.operators.gell_mann import norm
 from quadmeter.operators.strings import continuous_modes
-from quadmeter.planning.strategies import Goal
+from quadmeter.planning.goal import Goal
 from quadmeter.states.gaussian import GaussianState
 from quadmeter.states.protocol import State, quadrature_moments
 
-_DECADES = 70
 _BOUND_DECADES = 130
 _MAX_BRIGHTNESS = 1e12
 _MAX_JITTER = 1e3
@@ -30,10 +29,6 @@ def check_magnitudes(goal: Goal, detector: Detector, states: Mapping[str, State]
         raise InputError(f"the jitter is in radians, and {detector.jitter:g} is too large", "noise.phase_jitter")
     if not len(goal.modes):
         return
-    for target in goal.targets:
-        if isinstance(target, PauliSum) and len(target.paulis):
-            gain = target.n * log10(target.d)
-            _check(gain + log10(np.abs(target.coefficients).max()), "the values of Clifford shadows", "observables")
     # The size of an outcome in decades, by what causes it.
     vacuum, loss = (log10(detector.hbar) - log10(2)) / 2, -log10(detector.efficiency.min()) / 2
     sizes = {"hbar": vacuum, "noise.efficiency": vacuum + loss}
@@ -58,22 +53,15 @@ def check_magnitudes(goal: Goal, detector: Detector, states: Mapping[str, State]
     for observable in goal.observables:
         if not observable.terms:
             continue
-        _check(max(observable.degree, 2) * outcome, "powers of the outcomes", cause)
-        _check(max(observable.degree, 2) * vacuum, "powers of the outcomes", "hbar")
-        _check(max(log10(c) + k * outcome for k, c in observable.scales.items()), "the values", "observables")
+        check_decades(max(observable.degree, 2) * outcome, "powers of the outcomes", cause)
+        check_decades(max(observable.degree, 2) * vacuum, "powers of the outcomes", "hbar")
+        check_decades(max(log10(c) + k * outcome for k, c in observable.scales.items()), "the values", "observables")
         largest = log10(max(observable.scales.values()))
         if observable.dims:
             norms = (sum(log10(norm(~a)) for _, a, _ in monomial if a < 0) for monomial in observable.terms)
-            _check(largest + max(norms), "the values", "observables")
+            check_decades(largest + max(norms), "the values", "observables")
         if abs(largest) > _BOUND_DECADES:
-            _check(largest, "the coefficients", "observables")
+            check_decades(largest, "the coefficients", "observables")
         if max(largest, 0) + observable.degree * max(reach, outcome + 1, 0) > _BOUND_DECADES:
             field = "observables" if cutoff is None else "cutoff"
             raise InputError("the variance bounds would overflow: rescale, or lower the cutoff", field)
-
-
-def _check(decades: float, what: str, field: str) -> None:
-    if abs(decades) > _DECADES:
-        fate = "overflow" if decades > 0 else "underflow"
-        message = f"{what} are near 1e{decades:+.0f}, so their variances would {fate}: keep within 1e±{_DECADES}"
-        raise InputError(message, field)

@@ -15,7 +15,6 @@ from operator import add
 
 from threadpoolctl import threadpool_limits
 
-from quadmeter.clifford.plan import CliffordPlan
 from quadmeter.estimation.rounds import PlannedRound, Round
 from quadmeter.estimation.tally import Tally, excerpt_quota, tally_shots, tally_values
 from quadmeter.pipeline.experiment import Experiment
@@ -49,7 +48,7 @@ def measure_rounds(experiment: Experiment, sampler: Sampler, threads: int | None
 def measure_block(experiment: Experiment, sampler: Sampler, planned_round: PlannedRound, block: int) -> Tally:
     """One block, a chunk at a time, so that memory does not grow with the shots."""
     plan, rng = planned_round.plan, experiment.rng(planned_round.index, block)
-    if isinstance(plan, CliffordPlan):
+    if not experiment.goal.has_outcomes:
         return tally_values(plan, sampler.sample(plan.settings, plan.block_counts(block), rng))
     chunk = max(_CHUNK_VALUES // max(plan.terms.mode_count, len(plan.terms.constants), 4), 512)
     if plan.block_shots:  # a slow source gets its block whole, so that it can interleave the settings

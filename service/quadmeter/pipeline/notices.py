@@ -15,8 +15,12 @@ _NAMED = 5
 _FEW_SHOTS = 30
 
 
-def notices(experiment: Experiment, evidence: Evidence, shifts: list[Bias], rounding: Floats) -> Iterator[Notice]:
-    errors, names = evidence.std_errors, [observable.name for observable in experiment.goal.observables]
+def report_notices(
+    experiment: Experiment, evidence: Evidence, shifts: list[Bias], rounding: Floats
+) -> Iterator[Notice]:
+    """The warnings that the estimates themselves call for. `rounding` is how far floating point can move each."""
+    errors, names = evidence.budget.std_errors, experiment.goal.names
+    yield from experiment.goal.notices(evidence.rounds[0].plan, evidence.shots)
 
     def listed(which: Ints, figures: Floats) -> str:
         parts = [f"{names[i]!r} by {figures[i]:.3g} (standard error {errors[i]:.3g})" for i in which[:_NAMED]]
@@ -28,16 +32,11 @@ def notices(experiment: Experiment, evidence: Evidence, shifts: list[Bias], roun
         elif (large := np.flatnonzero(np.abs(bias.shift) > errors / 2)).size:
             message = f"{bias.cause.capitalize()} shifts the value of {listed(large, bias.shift)}. {bias.remedy}"
             yield Notice(bias.code, message)
-    if (large := np.flatnonzero(rounding > np.maximum(errors, np.sqrt(evidence.variances[-1])) / 2)).size:
+    if (large := np.flatnonzero(rounding > np.maximum(errors, np.sqrt(evidence.shot_variances[-1])) / 2)).size:
         remedy = "Large terms cancel: displace the state toward the origin, or lower the degree."
         yield Notice("rounding", f"Rounding may shift the value of {listed(large, rounding)}. {remedy}")
-    if experiment.precision is not None and evidence.shots >= experiment.shots and errors.max() > experiment.precision:
-        needed = evidence.shots * min(float(errors.max()) / experiment.precision, 1e100) ** 2
-        yield Notice(
-            "precision_not_met",
-            f"The budget of {evidence.shots:,} shots ran out at a standard error of {errors.max():.3g}, above the "
-            f"{experiment.precision:g} asked for. That takes about {needed:.2g} shots.",
-        )
+    if experiment.precision is not None and errors.max() > experiment.precision:
+        yield from _precision_notices(experiment.precision, experiment.shots, evidence)
     if evidence.shots < _FEW_SHOTS:
         yield Notice("few_shots", f"Error bars from {evidence.shots} shots are rough. Give at least {_FEW_SHOTS}.")
     elif isinstance(evidence.rounds[0].plan, RandomPlan) and _never_measured(evidence):
@@ -48,15 +47,38 @@ def notices(experiment: Experiment, evidence: Evidence, shifts: list[Bias], roun
         )
 
 
+def _precision_notices(precision: float, most_shots: int, evidence: Evidence) -> Iterator[Notice]:
+    """Why the standard error is above the target. A simulated run that is still under way needs no warning."""
+    budget = evidence.budget
+    error, shortfall = budget.std_errors.max(), budget.shortfall(precision)
+    if shortfall <= 1:
+        message = (
+            f"The calibration raises the standard error to {error:.3g}, above the {precision:g} asked for, and more "
+            "shots will hardly lower it. Take a longer vacuum record, or on a device raise its `vacuum_ratio`."
+        )
+    elif evidence.shots >= most_shots:
+        message = (
+            f"The budget of {evidence.shots:,} shots ran out at a standard error of {error:.3g}, above the "
+            f"{precision:g} asked for. That takes about {evidence.shots * shortfall:.2g} shots."
+        )
+    elif evidence.record_errors is not None:
+        message = f"The standard error is {error:.3g} so far, above the {precision:g} asked for."
+    else:
+        return
+    yield Notice("precision_not_met", message)
+
+
 def _never_measured(evidence: Evidence) -> bool:
     used = evidence.rounds[0].plan.terms.strings.quadratures
     seen = np.zeros(len(used.modes), np.bool_)
     for measured in evidence.rounds:
-        settings = measured.plan.settings[measured.tally.counts > 0]
+        if not measured.plan.listed:  # so many shots that each setting of a mode has had its turn
+            return False
+        settings = measured.plan.settings.keys[measured.tally.counts > 0]
         for part in np.array_split(settings, 1 + settings.size // 2**18):
             if seen.all():
                 return False
-            seen |= ((part[:, used.modes] == used.angles) | np.isnan(part[:, used.modes])).any(axis=0)
+            seen |= (part[:, used.modes] == used.angles).any(axis=0)
     return not seen.all()
 
 

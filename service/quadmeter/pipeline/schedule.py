@@ -14,12 +14,13 @@ from math import ceil, inf
 import numpy as np
 
 from quadmeter.errors import LimitError
+from quadmeter.estimation.budget import Budget, RecordErrors
 from quadmeter.estimation.detector import Detector, Marginals
 from quadmeter.estimation.evidence import Evidence
 from quadmeter.estimation.rounds import PlannedRound, Round
 from quadmeter.pipeline.experiment import Experiment
 from quadmeter.planning.plan import Design
-from quadmeter.planning.strategies import Prior, design
+from quadmeter.planning.strategies import Prior
 from quadmeter.states.protocol import State
 
 _SHOTS_PER_DEGREE = 200  # enough to judge a variance by, so that a quiet start does not end the run
@@ -33,14 +34,19 @@ _WORTH_DILUTING = 1.3  # times the shots
 _LAST_MARGIN = 1.25
 
 
-def next_round(experiment: Experiment, rounds: Sequence[Round]) -> PlannedRound | None:
-    """None when the shots are spent or the precision is met. The same rounds always give the same answer."""
+def next_round(
+    experiment: Experiment, rounds: Sequence[Round], record_errors: RecordErrors | None = None
+) -> PlannedRound | None:
+    """The round that follows these, or None when the shots are spent or the precision is met.
+
+    The same rounds always give the same answer. A precision aims at the error bar with the `record_errors` in it.
+    """
     left = experiment.shots - sum(measured.tally.shots for measured in rounds)
     if left <= 0 or not len(experiment.goal.modes):
         return None
     wanted, portion, free = left, 1.0, rounds[-1].free if rounds else 1.0
     if rounds and experiment.precision is not None:
-        if (step := _next_step(Evidence(experiment.goal, rounds), experiment.precision)) is None:
+        if (step := _next_step(Evidence(experiment.goal, rounds, record_errors), experiment.precision)) is None:
             return None
         wanted, portion, free = step
 
@@ -48,7 +54,7 @@ def next_round(experiment: Experiment, rounds: Sequence[Round]) -> PlannedRound 
     if experiment.pilot and rounds:
         state = Evidence(experiment.goal, rounds[:_LEARNING_ROUNDS]).fit.as_prior()
     prior = Prior(state, experiment.detector.response)
-    chosen = design(experiment.goal, prior)
+    chosen = experiment.goal.design(prior)
     if not rounds:
         wanted, portion = _first_step(experiment, chosen, prior)
 
@@ -80,8 +86,8 @@ def _first_step(experiment: Experiment, chosen: Design, prior: Prior) -> tuple[i
         if not experiment.pilot:  # a pilot knows nothing yet, and takes the share that the budget implies
             with suppress(LimitError):
                 trial = chosen.plan(shots, experiment.rng(0))
-                error = np.sqrt(trial.variance(prior.moments(trial.terms.strings)).max())
-                total = min(total, shots * _shortfall(error, experiment.precision) / _STRIDE)
+                predicted = Budget.of(trial.variance(prior.moments(trial.terms.strings)))
+                total = min(total, shots * predicted.shortfall(experiment.precision) / _STRIDE)
     elif experiment.pilot:
         shots = int(np.clip(2 * experiment.shots ** (2 / 3), 20, _LARGEST_PILOT))
     return shots, shots / max(total, shots)
@@ -91,7 +97,7 @@ def _next_step(evidence: Evidence, precision: float) -> tuple[int, float, float]
     """A later round's shots, its portion of the free weight, and that weight; or None to stop."""
     rounds = evidence.rounds
     taken, free, first = sum(measured.weight for measured in rounds), rounds[-1].free, rounds[0].tally.shots
-    variance = _shortfall(evidence.std_errors.max(), precision)  # in units of the target's, as is `per_shot`
+    variance = evidence.budget.shortfall(precision)  # in units of the target's, as is `per_shot`
     if not free and variance <= 1:
         return None
     per_shot = variance / float(evidence.weights**2 @ [1 / measured.tally.shots for measured in rounds])
@@ -110,8 +116,3 @@ def _next_step(evidence: Evidence, precision: float) -> tuple[int, float, float]
         return ceil(_LAST_MARGIN * needed), 1.0, free
     shots = ceil(min(_STRIDE * needed, _MOST_GROWTH * evidence.shots))
     return shots, shots / needed, free
-
-
-def _shortfall(error: float, precision: float) -> float:
-    """By what factor the variance is above the target's."""
-    return min(float(error) / float(precision), 1e50) ** 2

@@ -6,6 +6,7 @@ from scipy.sparse import csr_array
 from quadmeter.arrays import unique_rows
 from quadmeter.operators.strings import Terms
 from quadmeter.planning.plan import Distribution, check_setting_count
+from quadmeter.settings import Settings
 
 
 def design(terms: Terms) -> Distribution:
@@ -17,8 +18,8 @@ def design(terms: Terms) -> Distribution:
     probabilities = np.bincount(rows, sizes / terms.total(sizes)[terms.owners]).astype(np.float64)
     probabilities /= probabilities.sum()
 
-    settings = np.zeros((len(distinct), terms.mode_count))
+    keys = np.zeros((len(distinct), terms.mode_count))
     term, factor = np.nonzero(strings.modes >= 0)
-    settings[rows[term], strings.modes[term, factor]] = strings.angles[term, factor]
+    keys[rows[term], strings.modes[term, factor]] = strings.angles[term, factor]
     weights = csr_array((terms.coefficients / probabilities[rows], (rows, np.arange(len(terms)))))
-    return Distribution(terms, settings, probabilities, weights)
+    return Distribution(terms, Settings.from_keys(keys, terms.dims), probabilities, weights)

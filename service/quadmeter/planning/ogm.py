@@ -10,6 +10,7 @@ from quadmeter.errors import LimitError
 from quadmeter.operators.strings import Terms
 from quadmeter.planning.grouping import coverage, overlapping_groups
 from quadmeter.planning.plan import Distribution
+from quadmeter.settings import Settings
 
 _GAP = 1e-4
 _WORK = 2e8
@@ -31,12 +32,14 @@ def design(terms: Terms) -> Distribution:
 
 def _grouped(terms: Terms, sizes: Floats, uncovered_first: bool) -> tuple[float, Distribution]:
     """The cost, and the design."""
-    settings = overlapping_groups(terms, sizes, uncovered_first)
-    cover = coverage(terms.strings, settings)
+    keys = overlapping_groups(terms, sizes, uncovered_first)
+    cover = coverage(terms.strings, keys)
     probabilities = _distribution(cover, sizes**2)
     chances = probabilities @ cover
     weights = csr_array(cover * (terms.coefficients / chances))
-    return float((sizes**2 / chances).sum()), Distribution(terms, settings, probabilities, weights)
+    return float((sizes**2 / chances).sum()), Distribution(
+        terms, Settings.from_keys(keys, terms.dims), probabilities, weights
+    )
 
 
 def _distribution(cover: csr_array, squares: Floats) -> Floats:

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from quadmeter.arrays import Floats, Ints
 from quadmeter.errors import LimitError
 from quadmeter.operators.strings import Terms
+from quadmeter.settings import Settings
 from quadmeter.states.protocol import Moments
 
 _BLOCK_OUTCOMES = 2**23
@@ -23,7 +24,7 @@ class Runs:
     """Consecutive shots: `counts[r]` of them at `settings[r]`, which count toward row `rows[r]` of a plan."""
 
     rows: Ints
-    settings: Floats
+    settings: Settings
     counts: Ints
 
 
@@ -35,7 +36,8 @@ class Plan:
     """
 
     terms: Terms
-    settings: Floats
+    settings: Settings
+    """One for each row; or none, if the plan has one row whose shots each draw a setting of their own."""
     counts: Ints
     weights: csr_array
     expected: Floats | None = field(default=None, kw_only=True)
@@ -48,6 +50,16 @@ class Plan:
     @cached_property
     def shots(self) -> int:
         return int(self.counts.sum())
+
+    @property
+    def listed(self) -> bool:
+        """Whether the settings are known before the shots are taken."""
+        return len(self.settings) > 0
+
+    @property
+    def least_variances(self) -> Floats | float:
+        """The variance of one shot, for each observable, below which no sample is believed."""
+        return 0.0
 
     @property
     def shares(self) -> Floats:
@@ -96,7 +108,7 @@ class Plan:
             first, last = np.searchsorted(ends, [start + 1, start + most])
             part = rows[first : last + 1]
             taken = np.diff(np.minimum(ends[first : last + 1], start + most), prepend=start)
-            yield Runs(part, self.settings[part], taken)
+            yield Runs(part, self.settings.take(part) if self.listed else self.settings, taken)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +151,7 @@ class Distribution:
     """A design that draws each shot's setting from a list."""
 
     terms: Terms
-    settings: Floats
+    settings: Settings
     probabilities: Floats
     weights: csr_array
     fewest_shots = 1

@@ -16,6 +16,7 @@ from quadmeter.errors import LimitError
 from quadmeter.operators.gell_mann import home_basis
 from quadmeter.operators.strings import Terms
 from quadmeter.planning.plan import RandomPlan, Runs, most_settings
+from quadmeter.settings import Settings
 from quadmeter.states.protocol import Moments
 
 _MAX_PAIRED_TERMS = 20_000
@@ -28,16 +29,11 @@ _MAX_RARITY_DECADES = 60
 class ShadowPlan(RandomPlan):
     """`weights` has one row, α_j / χ_j, and a shot counts those strings that its setting covers.
 
-    The settings that were drawn are listed if they fit in memory. Otherwise there is one row of NaN, and
-    each block draws its own.
+    The settings that were drawn are listed if they fit in memory. Otherwise each block draws its own.
     """
 
     choices: Floats
     """Each mode's angles, (modes, most choices), padded with NaN."""
-
-    @property
-    def listed(self) -> bool:
-        return not np.isnan(self.settings).any()
 
     @cached_property
     def choice_counts(self) -> Ints:
@@ -50,7 +46,7 @@ class ShadowPlan(RandomPlan):
             else:
                 shots = int(runs.counts.sum())
                 drawn = rng.integers(self.choice_counts, size=(shots, len(self.choices)))
-                settings = self.choices[np.arange(len(self.choices)), drawn]
+                settings = Settings.from_keys(self.choices[np.arange(len(self.choices)), drawn], self.terms.dims)
                 yield Runs(np.zeros(shots, np.int64), settings, np.ones(shots, np.int64))
 
     def variance(self, moments: Moments) -> Floats:
@@ -93,11 +89,11 @@ class Shadow:
         if min(np.log(shots), np.log(options).sum()) <= np.log(min(_MAX_LISTED, most_settings(self.terms))):
             settings, counts = self._draw(shots, options, rng)
         else:
-            settings, counts = np.full((1, len(options)), np.nan), np.array([shots])
+            settings, counts = Settings.none(len(options)), np.array([shots])
         weights = csr_array((self.terms.coefficients * _rarity(self.terms, self.choices))[None, :])
         return ShadowPlan(self.terms, settings, counts, weights, counts / shots, self.choices)
 
-    def _draw(self, shots: int, options: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
+    def _draw(self, shots: int, options: Ints, rng: np.random.Generator) -> tuple[Settings, Ints]:
         """Split the shots mode by mode, so that only settings that occur are ever written down."""
         counts = np.array([shots])
         splits: list[tuple[NDArray[np.int32], NDArray[np.int16]]] = []
@@ -111,12 +107,12 @@ class Shadow:
                 cells, counts = np.unique(cells, return_counts=True)
                 parents, picks = np.divmod(cells, size)
             splits.append((parents.astype(np.int32), picks.astype(np.int16)))
-        settings = np.empty((len(counts), len(options)))
+        keys = np.empty((len(counts), len(options)))
         rows = np.arange(len(counts))
         for mode, (earlier, picked) in reversed(list(enumerate(splits))):
-            settings[:, mode] = self.choices[mode, picked[rows]]
+            keys[:, mode] = self.choices[mode, picked[rows]]
             rows = earlier[rows].astype(np.int64)
-        return settings, counts
+        return Settings.from_keys(keys, self.terms.dims), counts
 
 
 def design(terms: Terms) -> Shadow:

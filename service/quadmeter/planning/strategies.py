@@ -1,17 +1,13 @@
-"""From what is to be measured to a design, by the name of a strategy. Designs are kept for reuse."""
+"""The design that each strategy makes for some observables. Recent designs are kept, since a search is slow."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
 
-from quadmeter import clifford
-from quadmeter.arrays import Ints
-from quadmeter.clifford.plan import CliffordDesign
-from quadmeter.clifford.snapshots import Snapshots
 from quadmeter.operators.observable import Observable
-from quadmeter.operators.rotation import dims_of, measurable_terms
+from quadmeter.operators.rotation import measurable_terms
 from quadmeter.operators.strings import Strings, Terms
 from quadmeter.planning import importance, ogm, shadow
 from quadmeter.planning.optimal.angles import optimise_angles
@@ -26,54 +22,20 @@ _PRIOR_FREE: dict[str, Callable[[Terms], Design]] = {
 }
 
 
-@dataclass(frozen=True)
-class Goal:
-    """What is to be measured, and how it may be."""
-
-    observables: tuple[Observable, ...]
-    strategy: str
-    free_angles: bool = False
-    worst: bool = False
-    """Whether to plan for the largest variance among the observables, rather than for each alike."""
-    targets: tuple[clifford.Observable, ...] = ()
-    """Under `clifford`, the observables as its shadows read them. Every qudit is then measured."""
-
-    @cached_property
-    def modes(self) -> Ints:
-        """The modes to measure. Plans, priors and shots number them from 0 in this order."""
-        if self.targets:
-            return np.arange(self.targets[0].n)
-        return np.array(sorted(frozenset().union(*(o.modes for o in self.observables))), np.int64)
-
-    @cached_property
-    def dims(self) -> tuple[int, ...]:
-        """The levels of those modes, with 0 for a continuous one. Empty if none is a qudit."""
-        if self.targets:
-            return (self.targets[0].d,) * self.targets[0].n
-        return dims_of(self.observables, self.modes)
-
-    @property
-    def uses_prior(self) -> bool:
-        return self.strategy == "optimal"
-
-
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """A state as the detector will see it."""
+    """A state as the detector will see it. Priors of equal states and detectors are equal."""
 
     state: State
     response: DetectorResponse
 
     def moments(self, strings: Strings) -> Moments:
+        """The means and covariances of the strings' values in one shot, with the detector's noise."""
         return self.state.moments(strings, self.response)
 
     def _key(self) -> tuple[object, ...]:
-        return (
-            self.state.fingerprint,
-            self.response.gain.tobytes(),
-            self.response.variance.tobytes(),
-            self.response.corrected,
-        )
+        response = self.response
+        return self.state.fingerprint, response.gain.tobytes(), response.variance.tobytes(), response.corrected
 
     def __hash__(self) -> int:
         return hash(self._key())
@@ -82,19 +44,18 @@ class Prior:
         return isinstance(other, Prior) and self._key() == other._key()
 
 
-def design(goal: Goal, prior: Prior) -> Design:
-    if isinstance(prior.state, Snapshots):
-        return CliffordDesign(prior.state)
-    return _optimal(goal, prior) if goal.uses_prior else _prior_free(goal)
+@lru_cache(maxsize=8)
+def prior_free(observables: tuple[Observable, ...], modes: tuple[int, ...], strategy: str) -> Design:
+    """The design of `ogm`, `shadow` or `importance`. `modes` are those that the observables use, in rising order."""
+    return _PRIOR_FREE[strategy](measurable_terms(observables, np.array(modes, np.int64), shared=False))
 
 
 @lru_cache(maxsize=8)
-def _prior_free(goal: Goal) -> Design:
-    return _PRIOR_FREE[goal.strategy](measurable_terms(goal.observables, goal.modes, shared=False))
-
-
-@lru_cache(maxsize=8)
-def _optimal(goal: Goal, prior: Prior) -> Design:
-    search = partial(optimise_angles, goal.observables, goal.modes, prior.moments, goal.worst)
-    free = search if goal.free_angles and not goal.dims else None
-    return Optimal(measurable_terms(goal.observables, goal.modes), prior.moments, goal.worst, free)
+def optimal(
+    observables: tuple[Observable, ...], modes: tuple[int, ...], prior: Prior, free_angles: bool, worst: bool
+) -> Design:
+    """The design of least variance on the prior. The last two arguments are as in `Goal`."""
+    measured = np.array(modes, np.int64)
+    terms = measurable_terms(observables, measured)
+    search = partial(optimise_angles, observables, measured, prior.moments, worst)
+    return Optimal(terms, prior.moments, worst, search if free_angles and not terms.dims else None)

@@ -1,1 +1,11 @@
-"""Shots that were taken on a real bench: cleaning, calibration, checks, and estimates without a plan."""
+"""Real shots, from files, uploads and devices alike. `pipeline.recorded` takes them through these steps, in order.
+
+| Step | Modules |
+|---|---|
+| Hold the shots | `record` |
+| Leave out rows that hold no measurement | `cleaning` |
+| Turn volts into quadratures | `reference`, `calibration` |
+| Look for faults of the bench | `checks`, on `mode_statistics`, `extremes` and `uncertainty` |
+| Weigh and tally | `weights`: a plan's in `planned`, or found from the angles in `fixed` and `swept` |
+| Find what the bench adds to the error | `correlation`, `sensitivity` |
+"""

@@ -1,6 +1,7 @@
 """Angles as people type them: 1.57 for π/2, or degrees where radians belong."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from math import pi
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from quadmeter.arrays import Floats
 from quadmeter.errors import Notice
-from quadmeter.records.record import Record
+from quadmeter.records.record import ABSURD_PHASE, Record
+from quadmeter.settings import Settings
 
 _DIVISIONS = (12, 8)
 _SINGLE_PRECISION = 1e-6
@@ -40,17 +42,17 @@ def as_meant(records: Sequence[Record]) -> tuple[list[Record], dict[float, float
     So is the second of two fixed angles that are a rounded quarter turn apart.
     """
     exact, changes = [], {}
-    fixed = np.array([record.angles for record in records if not record.swept])
-    pairs = [_right_angle(column) for column in fixed.T] if len(fixed) == len(records) else None
+    fixed = [record.settings.angles for record in records if not record.swept]
+    pairs = [_right_angle(column) for column in np.vstack(fixed).T] if len(fixed) == len(records) else None
     for record in records:
-        angles = record.angles
-        for mode, column in enumerate(np.atleast_2d(record.angles).T):
+        angles = given = record.settings.angles
+        for mode, column in enumerate(given.T):
             distinct = steps(column) if record.swept else column
-            for typed in [] if distinct is None else distinct.tolist():
+            for typed in [] if distinct is None else distinct[np.abs(distinct) < ABSURD_PHASE].tolist():
                 if (meant := (pairs[mode] if pairs else {}).get(typed, _meant(typed))) != typed:
-                    angles = angles.copy() if angles is record.angles else angles
-                    np.atleast_2d(angles)[column == typed, mode] = changes[typed] = meant
-        exact.append(record if angles is record.angles else Record(angles, record.outcomes))
+                    angles = angles.copy() if angles is given else angles
+                    angles[column == typed, mode] = changes[typed] = meant
+        exact.append(record if angles is given else replace(record, settings=Settings(angles)))
     return exact, changes
 
 
@@ -67,10 +69,10 @@ def rounding_notices(changes: dict[float, float], errors_per_radian: float) -> l
     return [Notice("rounded_angles", message)]
 
 
-def degree_notices(records: Sequence[Record]) -> list[Notice]:
+def degree_notices(records: Iterable[Record]) -> list[Notice]:
     """Whole numbers well past a turn, or a sweep that ends at 180 or 360, are hardly radians."""
     for record in records:
-        angles = np.atleast_2d(record.angles)
+        angles = record.settings.angles
         sample = angles[:: len(angles) // 4096 | 1]
         if (largest := float(np.abs(sample).max())) < 15 or largest > 720:
             continue

@@ -1,25 +1,26 @@
-"""What real data gets wrong, found from the raw outcomes. Each check keeps to its share of the false alarms."""
+"""The one set of checks on real shots: what a bench gets wrong, found from the raw outcomes.
 
-from collections.abc import Iterator, Sequence
+Each statistical check keeps to its share of the false alarms, which it divides among the modes and the records.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from scipy.special import chdtrc, ndtr, stdtr
+from scipy.special import chdtrc, ndtr
 
-from quadmeter.arrays import Floats, Ints
+from quadmeter.arrays import Ints
 from quadmeter.errors import Notice
 from quadmeter.estimation.detector import Detector
-from quadmeter.records.alarms import SHARE
+from quadmeter.records.alarms import SHARE, Finding
 from quadmeter.records.angles import angle_text
-from quadmeter.records.calibration import Doubt
-from quadmeter.records.extremes import outliers, pile_ups
-from quadmeter.records.profile import Course, Fitted, Profile
-from quadmeter.records.record import Record
+from quadmeter.records.calibration import CalibrationErrors
+from quadmeter.records.mode_statistics import HarmonicFit
+from quadmeter.records.summary import Summary
 from quadmeter.records.uncertainty import shortfall
 
 _NAMED = 3
-_SEGMENTS = 32
-_FEWEST_BLOCKS = 16
 _MOMENTS = ("mean", "variance")
+
 _ADVICE = {
     "inconsistent_settings": (
         "The settings contradict each other: no one state gives them all. {} The value depends on how they are "
@@ -47,52 +48,44 @@ _ADVICE = {
 
 
 def check(
-    records: Sequence[Record],
+    summary: Summary,
     detector: Detector,
     modes: Ints,
-    doubt: Doubt | None = None,
-    references: dict[str, Floats] | None = None,
+    errors: CalibrationErrors,
+    references: Mapping[str, Sequence[Finding]],
 ) -> list[Notice]:
-    """Warnings about clean records in the units of x and in the order of time. `modes` names their columns.
+    """The warnings about calibrated shots of continuous modes. `modes` has the number of each, for the messages.
 
-    `doubt` is that of the calibration that scaled them. `references` are records to calibrate with, by name, which
-    may saturate and drift as well.
+    `errors` are those of the calibration. `references` has what was found in its records, by their names.
     """
-    records = [record for record in records if len(record)]
-    if not records:
-        return []
-    sources = {"": records}
-    for name, readings in (references or {}).items():
-        sources[f" of the {name} record"] = [Record(np.zeros(len(modes)), readings)]
     chance = SHARE / len(modes)
+    sources: dict[str, Sequence[Finding]] = {"": summary.findings(at_angles=True)}
+    sources |= {f" of the {name} record": findings for name, findings in references.items()}
     found: dict[str, list[str]] = {code: [] for code in _ADVICE}
-    for source, shots in sources.items():
-        found["outliers"] += [
-            f"On mode {modes[m]}{source}, one is {value:.4g}." for m, value in outliers(shots).items()
-        ]
-        for mode, number in enumerate(modes):
-            profile = Profile.of(shots, mode)
-            findings = [
-                *_saturation(shots, mode, chance / len(sources)),
-                *_drift(profile.courses, chance / len(sources), at_angles=not source),
-            ]
-            if not source and profile.means is not None and profile.variances is not None:
-                findings += _contradictions(profile.means, profile.variances, chance)
-                findings += _offset(profile.means, 0.0 if doubt is None else doubt.offset[mode], chance)
-                findings += _uncertainty(profile.variances, detector, mode, doubt, chance)
-            for code, text in findings:
-                found[code].append(f"On mode {number}{source}, {text}.")
+    for source, findings in sources.items():
+        for finding in findings:
+            if finding.chance < chance / len(sources):
+                found[finding.code].append(f"On mode {modes[finding.mode]}{source}, {finding.text}.")
+    for mode, statistics in enumerate(summary.statistics):
+        if (means := statistics.means) is not None and (variances := statistics.variances) is not None:
+            for code, text in (
+                *_contradictions(means, variances, chance),
+                *_offset(means, errors.offset[mode], chance),
+                *_uncertainty(variances, detector, mode, errors, chance),
+            ):
+                found[code].append(f"On mode {modes[mode]}, {text}.")
     return [Notice(code, _ADVICE[code].format(_listed(texts))) for code, texts in found.items() if texts]
 
 
 _Findings = Iterator[tuple[str, str]]
+"""The code of each warning, and the words that describe what was found."""
 
 
 def _listed(texts: list[str]) -> str:
     return " ".join(texts[:_NAMED]) + (f" There are {len(texts) - _NAMED:,} more." if len(texts) > _NAMED else "")
 
 
-def _contradictions(means: Fitted, variances: Fitted, chance: float) -> _Findings:
+def _contradictions(means: HarmonicFit, variances: HarmonicFit, chance: float) -> _Findings:
     for order, fitted in enumerate((means, variances)):
         if fitted.freedom > 0 and chdtrc(fitted.freedom, squares := fitted.misses @ fitted.misses) < chance / 2:
             worst = int(np.abs(fitted.misses).argmax())
@@ -105,7 +98,7 @@ def _contradictions(means: Fitted, variances: Fitted, chance: float) -> _Finding
             yield "inconsistent_settings", text
 
 
-def _offset(means: Fitted, calibration_error: float, chance: float) -> _Findings:
+def _offset(means: HarmonicFit, calibration_error: float, chance: float) -> _Findings:
     """A state's mean changes sign over half a turn. It takes three angles, or two opposite ones, to tell."""
     [weights] = means.weights(np.array([[1.0, 0.0, 0.0]]))
     if np.isnan(weights[0]):
@@ -120,45 +113,13 @@ def _offset(means: Fitted, calibration_error: float, chance: float) -> _Findings
         yield "common_offset", f"it is {offset:.3g} ± {error:.2g}"
 
 
-def _saturation(records: Sequence[Record], mode: int, chance: float) -> _Findings:
-    if piles := pile_ups(records, mode, chance):
-        where = " and ".join(f"{count:,} at {level:.4g}" for level, count in piles)
-        yield "saturation", f"of {sum(map(len, records)):,} shots there are {where}, with none beyond"
-
-
-def _drift(courses: Sequence[Course], chance: float, at_angles: bool) -> _Findings:
-    """A trend through a few long segments, judged by their own scatter, which short correlation does not fool."""
-    courses = [course for course in courses if len(course.counts) >= _FEWEST_BLOCKS]
-    for order, moment in enumerate(_MOMENTS):
-        trends = [(*_trend(course.counts, course.residuals[order]), course.angle) for course in courses]
-        rarity, change, angle = min(trends, key=lambda trend: trend[0], default=(1.0, 0.0, None))
-        if rarity < chance / 2 / max(len(courses), 1):
-            where = f" at the angle {angle_text(angle)}" if at_angles and angle is not None else ""
-            yield "drift", f"the {moment}{where} moves by {change:+.3g} from the first shot to the last"
-
-
-def _trend(counts: Floats, sums: Floats) -> tuple[float, float]:
-    """How often chance gives such a slope, and the change that it makes over the whole."""
-    starts = np.unique(np.arange(_SEGMENTS) * len(counts) // _SEGMENTS)
-    counts, sums = np.add.reduceat(counts, starts), np.add.reduceat(sums, starts)
-    times = (np.cumsum(counts) - counts / 2) / counts.sum() - 0.5
-    leverage = counts * times**2 / (counts @ times**2) + counts / counts.sum()
-    weights = times / (counts @ times**2)
-    slope = weights @ sums
-    misses = sums - counts * (sums.sum() / counts.sum() + slope * times)
-    # The scatter follows the phase of a sweep, so it is taken both as even and as it comes.
-    even = (misses**2 / counts).sum() / (len(counts) - 2) * (weights**2 @ counts)
-    variance = max(even, weights**2 @ (misses / (1 - leverage)) ** 2)
-    if not variance > 0:
-        return 1.0, 0.0
-    return 2 * float(stdtr(len(counts) - 2, -abs(slope) / np.sqrt(variance))), float(slope)
-
-
-def _uncertainty(variances: Fitted, detector: Detector, mode: int, doubt: Doubt | None, chance: float) -> _Findings:
-    if (short := shortfall(variances, detector, mode, doubt, chance)) is None:
+def _uncertainty(
+    variances: HarmonicFit, detector: Detector, mode: int, errors: CalibrationErrors, chance: float
+) -> _Findings:
+    if (short := shortfall(variances, detector, mode, errors, chance)) is None:
         return
     remedies = ["check that `noise` does not overstate the loss or the noise"] * detector.noisy
-    if doubt is not None and doubt.vacuum[mode]:
+    if errors.vacuum[mode]:
         remedies.append("take the vacuum record again at the gain and local-oscillator power of the data")
     elif short.convention is not None:
         remedies.append(

@@ -1,42 +1,121 @@
-"""Records of shots, and leaving out the rows that hold no measurement."""
+"""The `Record`: real shots with their settings, in the order of time."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from quadmeter.arrays import Bools, Floats, Ints
-from quadmeter.errors import Notice
-from quadmeter.estimation.tally import Excerpt, excerpt_quota
+from quadmeter.arrays import Floats, Ints
+from quadmeter.errors import InputError
 from quadmeter.records.passes import read_only
 from quadmeter.records.trigonometry import cos_sin
+from quadmeter.settings import Setting, Settings
+
+Numbers = NDArray[Any] | Sequence[Any]
+"""An array as it comes from outside, in which None stands for a missing number."""
 
 ABSURD_PHASE = 1e8
-_OVERLOAD = 9.8e37  # SCPI instruments write 9.9e37 for infinity and 9.91e37 for NaN
-_PLACEHOLDER = 999  # whole numbers from here on are no part of the bulk, however many they are
-_TURNS_APART = 10
-_SPREADS_APART = 20
+"""No phase in radians is this large. Instruments write such numbers for a value that they lack."""
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """Consecutive `outcomes`, (shots, modes), at `angles`: (modes,) if fixed, or (shots, modes) if swept."""
+    """Consecutive shots: `counts[r]` of them at `settings[r]`, for each run r. Make one from outside data with `of`."""
 
-    angles: Floats
+    settings: Settings
+    counts: Ints | None
+    """None in a sweep, where every shot has a setting of its own."""
     outcomes: Floats
+    """(shots, modes). They may be the caller's own array, so nothing writes to them."""
+    name: str = ""
+    """What messages call the record, such as its file."""
+
+    @classmethod
+    def of(
+        cls,
+        samples: Numbers,
+        setting: Setting | Numbers | None = None,
+        *,
+        phases: Numbers | None = None,
+        field: str = "samples",
+        name: str = "",
+    ) -> "Record":
+        """Check the shapes and types of arrays from a file, an upload or a device, and hold them without a copy.
+
+        `samples` is shots × modes, or flat for one mode. They were taken at one `setting`, which may be given as an
+        angle for each mode; or at `phases`, in the shape of the samples; or, if they are a vacuum or dark record, at
+        neither. `field` is where the request holds the samples.
+        """
+
+        def refusal(message: str, part: str | None) -> InputError:
+            at_fault = field if part is None else field.removesuffix("samples") + part
+            return InputError(f"{name}: {message}" if name else message, at_fault)
+
+        def table(given: Numbers, part: str | None = None) -> Floats:
+            if isinstance(given, np.ndarray) and np.iscomplexobj(given):
+                raise refusal("homodyne readings are real, and these are complex", part)
+            try:
+                numbers = np.asarray(given, np.float64)
+            except (TypeError, ValueError):
+                raise refusal("every row must hold one number for each mode", part) from None
+            if numbers.ndim not in (1, 2) or not numbers.size:
+                raise refusal(f"expected shots × modes, with at least one shot; got the shape {numbers.shape}", part)
+            return numbers.reshape(len(numbers), -1)
+
+        outcomes = table(samples)
+        shots, modes = outcomes.shape
+        if phases is not None:
+            if (swept := table(phases, "phases")).shape != outcomes.shape:
+                message = f"got {len(swept):,} × {swept.shape[1]:,} phases for {shots:,} × {modes:,} samples"
+                raise refusal(f"{message}: give one for each", "phases")
+            return cls(Settings(swept), None, outcomes, name)
+        if not isinstance(setting, Setting):
+            setting = Setting(np.zeros(modes) if setting is None else np.asarray(setting, np.float64).ravel())
+        if (count := len(setting.angles)) != modes:
+            message = f"got {count:,} angles for samples of {shots:,} shots × {modes:,} modes: give one for each mode"
+            raise refusal(message + ". They may be transposed" * (count == shots), "angles")
+        if not (sane := np.abs(setting.angles) < ABSURD_PHASE).all():
+            raise refusal(f"{setting.angles[~sane][0]:g} is not an angle in radians", "angles")
+        return cls(setting.as_table(), np.array([shots]), outcomes, name)
+
+    @classmethod
+    def join(cls, records: Sequence["Record"]) -> "Record":
+        """One or more records, one after the other, as one. A sweep among them becomes runs of one shot."""
+        if len(records) == 1:
+            return records[0]
+        settings, counts = Settings.join(r.settings for r in records), np.concatenate([r.runs for r in records])
+        return cls(settings, counts, np.concatenate([record.outcomes for record in records]))
 
     def __len__(self) -> int:
         return len(self.outcomes)
 
     @property
+    def modes(self) -> int:
+        return self.outcomes.shape[1]
+
+    @property
     def swept(self) -> bool:
-        return self.angles.ndim == 2
+        return self.counts is None
+
+    @property
+    def runs(self) -> Ints:
+        """The shots at each row of `settings`."""
+        return np.ones(len(self), np.int64) if self.counts is None else self.counts
+
+    @property
+    def shot_settings(self) -> Settings:
+        """The setting of every shot."""
+        return self.settings if self.counts is None else self.settings.repeat(self.counts)
 
     @property
     def phases(self) -> Floats:
-        """The angles of every shot."""
-        return np.broadcast_to(self.angles, self.outcomes.shape)
+        """The angles of every shot, (shots, modes)."""
+        if len(self.settings) == 1:
+            return np.broadcast_to(self.settings.angles, self.outcomes.shape)
+        return self.shot_settings.angles
 
     @cached_property
     def directions(self) -> tuple[Floats, Floats]:
@@ -45,7 +124,7 @@ class Record:
 
     @cached_property
     def columns(self) -> Floats:
-        """The outcomes, (modes, shots)."""
+        """The outcomes as (modes, shots), contiguous and read-only."""
         return read_only(self.outcomes.T)
 
     @cached_property
@@ -53,67 +132,52 @@ class Record:
         """The largest |outcome|, or NaN if there is one."""
         return float(np.maximum(self.outcomes.max(initial=0.0), -self.outcomes.min(initial=0.0)))
 
-    def take(self, rows: Ints) -> "Record":
-        return Record(self.angles[rows] if self.swept else self.angles, self.outcomes[rows])
+    def on(self, modes: Ints) -> "Record":
+        """The record of these modes alone, which are in rising order."""
+        if len(modes) == self.modes:
+            return self
+        return replace(self, settings=self.settings.on(modes), outcomes=np.take(self.outcomes, modes, axis=1))
 
-    def chunks(self, size: int) -> Iterator[slice]:
-        return (slice(start, start + size) for start in range(0, len(self), size))
+    def take(self, shots: Ints) -> "Record":
+        """The record of these shots, which are in rising order."""
+        if self.counts is None:
+            return replace(self, settings=self.settings.take(shots), outcomes=self.outcomes[shots])
+        return self._with(np.diff(np.searchsorted(shots, np.cumsum(self.counts)), prepend=0), self.outcomes[shots])
 
+    def pieces(self, size: int) -> Iterator["Record"]:
+        """The record cut into pieces of at most `size` shots, which share its memory."""
+        for start in range(0, len(self), size):
+            rows = slice(start, start + size)
+            if len(self) <= size:
+                yield self
+            elif self.counts is None:
+                yield Record(self.settings.take(rows), None, self.outcomes[rows])
+            elif len(self.counts) == 1:
+                yield Record(self.settings, np.array([min(size, len(self) - start)]), self.outcomes[rows])
+            else:
+                ends = np.clip(np.cumsum(self.counts), start, rows.stop)
+                yield self._with(np.diff(ends, prepend=start), self.outcomes[rows])
 
-def cleaned(records: Sequence[Record], label: str = "") -> tuple[list[Record], list[Notice]]:
-    """The records, in the same places, without rows that hold NaN, an overload or an absurd phase.
-
-    Give only the modes in use, so that a fault in another costs no shots. A record may come back empty.
-    """
-    kept, blank, absurd, first = [], 0, 0, ""
-    for index, record in enumerate(records):
-        if len(record):
-            no_outcome = np.False_ if record.largest <= _OVERLOAD else _outside(record.outcomes, -_OVERLOAD, _OVERLOAD)
-            no_phase = _outside(record.angles, *_phase_range(record.angles)) if record.swept else np.False_
-            if (bad := no_outcome | no_phase).any():
-                blank, absurd = blank + int(no_outcome.sum()), absurd + int((no_phase & ~no_outcome).sum())
-                first = first or f"row {bad.argmax()}" + (f" of record {index}" if len(records) > 1 else "")
-                record = record.take(np.flatnonzero(~bad))
-        kept.append(record)
-    if not first:
-        return kept, []
-    causes = [(blank, "an outcome that is NaN, infinite or an overload"), (absurd, "a missing or absurd phase")]
-    message = (
-        f"{blank + absurd:,} of {sum(map(len, records)):,} {label}rows were left out: "
-        f"{' and '.join(f'{count:,} with {cause}' for count, cause in causes if count)}. The first is {first}, "
-        "counting from 0. Find out why: if rows fail because their outcome is large, the value is biased."
-    )
-    return kept, [Notice("dropped_rows", message)]
+    def _with(self, counts: Ints, outcomes: Floats) -> "Record":
+        return Record(self.settings.take(counts > 0), counts[counts > 0], outcomes, self.name)
 
 
-def thinned(records: Sequence[Record]) -> list[Record]:
-    """A bounded number of shots from all over each record. The choice does not look at the outcomes."""
-    counts = np.array([len(record) for record in records])
-    quota, rng = excerpt_quota(counts, records[0].outcomes.shape[1]), np.random.default_rng(0)
-    return [
-        record if kept == len(record) else record.take(np.sort(rng.choice(len(record), max(kept, 1), replace=False)))
-        for record, kept in zip(records, quota, strict=True)
-    ]
+def joined(records: Iterable[Record], shots: int) -> Iterator[Record]:
+    """The same shots in the same order, with small records joined until they hold this many."""
+    held: list[Record] = []
+    count = 0
+    for record in records:
+        if held and len(record) >= shots:
+            yield Record.join(held)
+            held, count = [], 0
+        held.append(record)
+        if (count := count + len(record)) >= shots:
+            yield Record.join(held)
+            held, count = [], 0
+    if held:
+        yield Record.join(held)
 
 
-def excerpt(records: Sequence[Record]) -> Excerpt:
-    return Excerpt.join((Excerpt(r.phases, r.outcomes) for r in thinned(records)), records[0].outcomes.shape[1])
-
-
-def _outside(values: Floats, low: float | Floats, high: float | Floats) -> Bools | np.bool_:
-    """The rows with a value that is NaN or out of range; a plain False, found more quickly, if there are none."""
-    if values.min() >= np.max(low) and values.max() <= np.min(high):
-        return np.False_
-    return ~((values >= low) & (values <= high)).all(axis=1)
-
-
-def _phase_range(phases: Floats) -> tuple[Floats, Floats]:
-    """An unwrapped sweep may run far, but a placeholder such as −999 lies far from the bulk of its column."""
-    low, high = np.full((2, phases.shape[1]), [[-ABSURD_PHASE], [ABSURD_PHASE]])
-    for mode, column in enumerate(phases[:: len(phases) // 4096 | 1].T):
-        sane = column[np.abs(column) < ABSURD_PHASE]
-        if (sane := sane[(np.abs(sane) < _PLACEHOLDER) | (sane != np.rint(sane))]).size:
-            lower, upper = np.quantile(sane, [0.25, 0.75])
-            margin = 2 * np.pi * _TURNS_APART + _SPREADS_APART * (upper - lower)
-            low[mode], high[mode] = max(low[mode], lower - margin), min(high[mode], upper + margin)
-    return low, high
+def in_chunks(records: Iterable[Record], shots: int) -> Iterator[Record]:
+    """The same shots in the same order, in records of about this many, so that work stays in the processor's cache."""
+    return joined((piece for record in records for piece in record.pieces(shots)), shots // 2)

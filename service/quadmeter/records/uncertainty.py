@@ -12,8 +12,8 @@ from scipy.special import chdtri
 
 from quadmeter.arrays import Floats
 from quadmeter.estimation.detector import Detector
-from quadmeter.records.calibration import Doubt
-from quadmeter.records.profile import Fitted
+from quadmeter.records.calibration import CalibrationErrors
+from quadmeter.records.mode_statistics import HarmonicFit
 
 _RATIOS = np.exp(np.linspace(-4, 4, 33))[:, None]
 _CONVENTIONS = (2.0, 1.0, 0.5)
@@ -21,13 +21,17 @@ _CONVENTIONS = (2.0, 1.0, 0.5)
 
 @dataclass(frozen=True)
 class Shortfall:
+    """Which ħ a mode's variances would fit, given that they do not fit the request's."""
+
     largest_hbar: float
     """At which the variances would just be allowed."""
     convention: float | None
     """The largest ħ in common use that allows them."""
 
 
-def shortfall(variances: Fitted, detector: Detector, mode: int, doubt: Doubt | None, chance: float) -> Shortfall | None:
+def shortfall(
+    variances: HarmonicFit, detector: Detector, mode: int, calibration: CalibrationErrors, chance: float
+) -> Shortfall | None:
     """None unless a state at the limit would look this far below it less often than `chance`."""
     combinations = _combinations(variances)
     weights = variances.weights(combinations)
@@ -40,10 +44,8 @@ def shortfall(variances: Fitted, detector: Detector, mode: int, doubt: Doubt | N
 
     # Variances at the limit would be larger than those found, and so would their errors.
     at_limit = errors * (1 + np.maximum(missing, 0) / (np.abs(weights) @ variances.found))
-    if doubt is not None:
-        at_limit = np.hypot(
-            at_limit, np.hypot(doubt.vacuum[mode] * per_vacuum, doubt.dark[mode] * (total - per_vacuum))
-        )
+    by_vacuum, by_dark = calibration.vacuum[mode] * per_vacuum, calibration.dark[mode] * (total - per_vacuum)
+    at_limit = np.hypot(at_limit, np.hypot(by_vacuum, by_dark))
     if (missing / at_limit).max() < np.sqrt(chdtri(3, 2 * chance)):  # Scheffé's, since the worst c is chosen
         return None
     allowed = 2 * (found + 3.5 * errors) / per_vacuum
@@ -52,7 +54,7 @@ def shortfall(variances: Fitted, detector: Detector, mode: int, doubt: Doubt | N
     return Shortfall(2 * float(found[tightest] / per_vacuum[tightest]), convention)
 
 
-def _combinations(variances: Fitted) -> Floats:
+def _combinations(variances: HarmonicFit) -> Floats:
     """Values of c: from the two angles that lie furthest apart, over a grid of squeezings, and the best for the fit."""
     rows = variances.harmonics
     far = rows[np.argmin(rows @ rows[np.argmin(variances.found)])]

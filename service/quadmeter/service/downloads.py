@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 
 from quadmeter.arrays import Floats, Ints
 from quadmeter.operators.gell_mann import basis_name
+from quadmeter.records.record import Record
+from quadmeter.settings import Settings
 from quadmeter.storage import jobs, samples
 from quadmeter.storage.database import Database
 from quadmeter.storage.errors import NotFoundError
 
-Part = tuple[int, Floats, Floats]
-"""A round, the setting of each shot or of all, and the outcomes."""
+Part = tuple[int, Record]
+"""Some shots, and the index of their round."""
 
 
 def of_job(database: Database, job_id: str) -> "Download":
@@ -26,10 +28,7 @@ def of_job(database: Database, job_id: str) -> "Download":
         pieces, described = samples.pieces(connection, job_id), jobs.request(connection, job_id)
 
     def parts() -> Iterator[Part]:
-        for piece in pieces:
-            with database.read() as connection:  # not held while a slow client receives
-                part = piece.round, samples.settings(connection, piece), samples.outcomes(connection, piece)
-            yield part
+        return zip((piece.round for piece in pieces), samples.records(database, pieces, described.dims), strict=True)
 
     return Download(described.modes, described.dims, described.hbar, sum(piece.shots for piece in pieces), parts)
 
@@ -52,7 +51,7 @@ class Download:
         for _, settings, outcomes in self._each():
             bases, names = self._bases(settings), np.array([f'"{name}"' for name in self._basis_names])
             cells = [
-                names[bases[:, i]].tolist() if d else map(repr, settings[:, i].tolist())
+                names[bases[:, i]].tolist() if d else map(repr, settings.angles[:, i].tolist())
                 for i, d in enumerate(self._dims)
             ]
             cells += [map(repr, column) for column in outcomes.T.tolist()]
@@ -62,7 +61,7 @@ class Download:
         shape, sink = (self._shots, len(self._modes)), _Sink()
         large: list[tuple[str, str, tuple[int, ...], Iterable[NDArray[Any]]]] = [
             ("samples", "<f8", shape, (outcomes for _, _, outcomes in self._each())),
-            ("phases", "<f8", shape, (np.where(self._dims, 0.0, settings) for _, settings, _ in self._each())),
+            ("phases", "<f8", shape, (settings.angles for _, settings, _ in self._each())),
             ("rounds", "<i2", shape[:1], (np.full(len(outcomes), index) for index, _, outcomes in self._each())),
         ]
         if qudits := self._dims.any():
@@ -82,18 +81,17 @@ class Download:
                     write_array(member, np.asarray(value))
         yield sink.drain()
 
-    def _bases(self, settings: Floats) -> Ints:
+    def _bases(self, settings: Settings) -> Ints:
         """Places in `_basis_names`, which grows to hold them; −1 on a continuous mode."""
-        places, known = np.full(settings.shape, -1), self._basis_names
+        places, known = np.full(settings.angles.shape, -1), self._basis_names
         for i in np.flatnonzero(self._dims):
-            codes, which = np.unique(settings[:, i], return_inverse=True)
+            codes, which = np.unique(settings.keys[:, i], return_inverse=True)
             names = (basis_name(int(self._dims[i]), int(code)) for code in codes)
             places[:, i] = np.array([known.setdefault(name, len(known)) for name in names])[which]
         return places
 
-    def _each(self) -> Iterator[Part]:
-        for index, settings, outcomes in self._parts():
-            yield index, np.broadcast_to(settings, outcomes.shape), outcomes
+    def _each(self) -> Iterator[tuple[int, Settings, Floats]]:
+        return ((index, record.shot_settings, record.outcomes) for index, record in self._parts())
 
 
 class _Sink(io.RawIOBase):

@@ -26,7 +26,6 @@ def warm_up() -> None:
     plan(models.Request(observables=many, shots=1000, seed=0), limits)
     _warm_up_qudits(limits)
     analysis.warm_up()
-    lab.warm_up(limits)
 
 
 def _warm_up_qudits(limits: Limits) -> None:
@@ -36,4 +35,4 @@ def _warm_up_qudits(limits: Limits) -> None:
         estimate(mixed.model_copy(update={"strategy": strategy}), limits)
     few = lab.plan_setup(mixed, limits).experiment
     chosen = forecast(few).planned_round.plan
-    polish(chosen.terms, np.ones(len(chosen.terms)), chosen.settings, np.ones(len(chosen.settings), np.int64))
+    polish(chosen.terms, np.ones(len(chosen.terms)), chosen.settings.keys, np.ones(len(chosen.settings), np.int64))

@@ -14,10 +14,11 @@ from quadmeter.clifford.sampler import SnapshotSampler
 from quadmeter.clifford.snapshots import Snapshots
 from quadmeter.errors import InputError, Notice
 from quadmeter.operators.strings import Strings
+from quadmeter.settings import Settings
 from quadmeter.simulators import gaussian_sum
 from quadmeter.simulators.gaussian import GaussianSampler
 from quadmeter.simulators.levels import LevelSampler
-from quadmeter.simulators.protocol import Sampler
+from quadmeter.simulators.protocol import Simulator
 from quadmeter.states.amplitudes import sparse_state
 from quadmeter.states.dense import DenseState
 from quadmeter.states.gaussian import GaussianState
@@ -47,7 +48,7 @@ def backend_name(state: State) -> str:
     return "bosonic" if isinstance(state, GaussianSum) else "gaussian"
 
 
-def sampler_for(state: State) -> Sampler:
+def sampler_for(state: State) -> Simulator:
     """The ideal shots of a built state, reduced or not."""
     if isinstance(state, GaussianState):
         return GaussianSampler(state)
@@ -58,15 +59,6 @@ def sampler_for(state: State) -> Sampler:
     if isinstance(state, Snapshots):
         return SnapshotSampler(state)
     raise TypeError(f"no simulator holds a {type(state).__name__}")
-
-
-def shot_work(state: State | None) -> float:
-    """The multiplications that drawing one shot takes, beyond the modes² of a Gaussian state."""
-    if isinstance(state, GaussianSum):
-        return gaussian_sum.shot_work(state)
-    if isinstance(state, Snapshots):
-        return SnapshotSampler(state).shot_work
-    return LevelSampler(state).shot_work if isinstance(state, DenseState | SparseState) else 0.0
 
 
 def simulate(
@@ -89,7 +81,9 @@ def warm_up_simulators() -> None:
     sparse, _ = sparse_state([[0, 1]], np.ones(1, complex), (2, None), 2.0, "state")
     for state in (prepare_bosonic(circuit, 2.0), prepare_fock(circuit, 2.0)[0], sparse):
         state.moments(Strings.of([[(0, 1.0, 1)], [(1, 0.0, 2)]])).covariance(np.arange(2))
-        sampler_for(state).sample(np.zeros((1, 2)), np.ones(1, np.int64), np.random.default_rng(0))
+        sampler_for(state).sample(
+            Settings.from_keys(np.zeros((1, 2)), ()), np.ones(1, np.int64), np.random.default_rng(0)
+        )
     matrices = np.diag([1, 0, -1]), np.add.outer(np.arange(3), np.arange(3)) ** 2
     sums = [clifford.pauli_sum([3], [clifford.Product(1, {0: matrix})]) for matrix in matrices]
     for held in (clifford.ket_state([3], [1, 0, 0]), clifford.ket_state([3], [1, 2, 0])):
@@ -104,9 +98,9 @@ def _fastest(circuit: Circuit, hbar: float, max_work: float) -> tuple[State, lis
         summed = prepare_bosonic(circuit, hbar, max_work)
     if summed is None:
         return prepare_fock(circuit, hbar, None, max_work)
-    if shot_work(summed) > _QUICK_SHOT or any(gate.op == "Fock" for gate in circuit.gates):
+    if (work := gaussian_sum.shot_work(summed)) > _QUICK_SHOT or any(gate.op == "Fock" for gate in circuit.gates):
         with suppress(InputError):
             truncated, notices = prepare_fock(circuit, hbar, None, max_work)
-            if not notices and shot_work(truncated) < shot_work(summed):
+            if not notices and sampler_for(truncated).shot_work < work:
                 return truncated, []
     return summed, []

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from quadmeter.arrays import Floats, Ints, kernel
 from quadmeter.cache import Cache
+from quadmeter.settings import Settings
 from quadmeter.states.gaussian import GaussianState
 
 _KERNEL_MODES = 48
@@ -23,30 +24,32 @@ _NOISE_PIVOT = 4 * float(np.finfo(float).eps)
 
 
 class GaussianSampler:
-    """A `Sampler` whose shots depend only on the arguments of the call, whichever thread makes it."""
+    """A `Simulator` whose shots depend only on the arguments of the call, whichever thread makes it."""
+
+    shot_work, block_shots = 0.0, None
 
     def __init__(self, state: GaussianState) -> None:
         mean, cov = (np.require(array, float, ["C", "W"]) for array in (state.mean, state.cov))
         self._state = GaussianState(mean, cov, state.hbar)
         self._marginals: Cache[tuple[Floats, _Factor]] = Cache(max_bytes=64 * 2**20)
 
-    def sample(self, settings: Floats, counts: Ints, rng: np.random.Generator) -> Floats:
-        """`counts[r]` shots at each row of `settings` (runs, modes), as a column-major (shots, modes)."""
+    def sample(self, settings: Settings, counts: Ints, rng: np.random.Generator) -> Floats:
+        """`counts[r]` shots at each `settings[r]`, as a column-major (shots, modes)."""
         state = self._state
-        settings, counts = np.require(settings, float, ["C", "W"]), np.require(counts, np.int64, ["C", "W"])
-        if settings.shape != (len(counts), state.modes) or counts.min(initial=0) < 0:
-            raise ValueError(f"need a count ≥ 0 and {state.modes} angles a run; got {settings.shape} angles")
+        angles, counts = np.require(settings.angles, float, ["C", "W"]), np.require(counts, np.int64, ["C", "W"])
+        if angles.shape != (len(counts), state.modes) or counts.min(initial=0) < 0:
+            raise ValueError(f"need a count ≥ 0 and {state.modes} angles a run; got {angles.shape} angles")
         runs, shots = len(counts), int(counts.sum())
         # One or two runs are usually pieces of longer ones, whose factors are in the cache.
         if runs > 2 and shots < runs * max(2, state.modes // 2):
             points = self._wigner_factor.times(rng.standard_normal((2 * state.modes, shots)))
-            _project(state.mean, settings, counts, points)
+            _project(state.mean, angles, counts, points)
             return points[: state.modes].T
         block = rng.standard_normal((state.modes, shots))
         if state.modes <= _KERNEL_MODES:
-            _colour(state.mean, state.cov, settings, counts, block)
+            _colour(state.mean, state.cov, angles, counts, block)
         else:
-            self._colour_with_blas(settings, counts, block)
+            self._colour_with_blas(angles, counts, block)
         return block.T
 
     @cached_property

@@ -8,6 +8,7 @@ everywhere, the sum is a mixture of normals that lies above the true density.
 import numpy as np
 
 from quadmeter.arrays import Floats, Ints, kernel
+from quadmeter.settings import Settings
 from quadmeter.states.factors import Complexes
 from quadmeter.states.gaussian_sum import GaussianSum
 
@@ -16,7 +17,9 @@ _FAINT = -50.0
 
 
 class GaussianSumSampler:
-    """A `Sampler`."""
+    """The `Simulator` of a sum of Gaussians."""
+
+    block_shots = None
 
     def __init__(self, state: GaussianSum) -> None:
         # Conjugate terms have the same real part, so one of each pair is kept, at twice its weight.
@@ -27,15 +30,15 @@ class GaussianSumSampler:
         self.shot_work = shot_work(state)
         """Multiplications in a shot."""
 
-    def sample(self, settings: Floats, counts: Ints, rng: np.random.Generator) -> Floats:
-        """`counts[r]` shots at each row of `settings` (runs, modes), as a column-major (shots, modes)."""
+    def sample(self, settings: Settings, counts: Ints, rng: np.random.Generator) -> Floats:
+        """`counts[r]` shots at each `settings[r]`, as a column-major (shots, modes)."""
         modes = len(self._cov) // 2
-        settings, counts = np.require(settings, float, ["C", "W"]), np.require(counts, np.int64, ["C", "W"])
-        if settings.shape != (len(counts), modes) or counts.min(initial=0) < 0 or not np.isfinite(settings).all():
-            raise ValueError(f"need a count ≥ 0 and {modes} finite angles a run; got {settings.shape} angles")
+        angles, counts = np.require(settings.angles, float, ["C", "W"]), np.require(counts, np.int64, ["C", "W"])
+        if angles.shape != (len(counts), modes) or counts.min(initial=0) < 0 or not np.isfinite(angles).all():
+            raise ValueError(f"need a count ≥ 0 and {modes} finite angles a run; got {angles.shape} angles")
         block = np.empty((modes, int(counts.sum())))
         sizes, phases = np.log(np.abs(self._weights)), np.angle(self._weights)
-        _measure(sizes, phases, self._means, self._cov, settings, counts, rng, block)
+        _measure(sizes, phases, self._means, self._cov, angles, counts, rng, block)
         return block.T
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from quadmeter.arrays import Floats, Ints, kernel
 from quadmeter.cache import Cache
 from quadmeter.operators.gell_mann import basis_matrix
+from quadmeter.settings import Settings
 from quadmeter.simulators.tree import Indices, Tree, tree_of
 from quadmeter.states.dense import DenseState
 from quadmeter.states.factors import Complexes, hermite_functions
@@ -42,7 +43,9 @@ class _Envelopes(NamedTuple):
 
 
 class LevelSampler:
-    """A `Sampler`. On a qudit a setting is a basis code, and an outcome is a level."""
+    """The `Simulator` of states that are given by their amplitudes. A qudit's outcome is a level."""
+
+    block_shots = None
 
     def __init__(self, state: DenseState | SparseState) -> None:
         self._state, self._tree = state, tree_of(state)
@@ -57,21 +60,21 @@ class LevelSampler:
         self.shot_work = 4 * float(branches @ nodes) + sum(8 * len(root) * root.sum() ** 2 for root in roots)
         """Multiplications in a shot."""
 
-    def sample(self, settings: Floats, counts: Ints, rng: np.random.Generator) -> Floats:
-        """`counts[r]` shots at each row of `settings` (runs, modes), as a column-major (shots, modes)."""
+    def sample(self, settings: Settings, counts: Ints, rng: np.random.Generator) -> Floats:
+        """`counts[r]` shots at each `settings[r]`, as a column-major (shots, modes)."""
         state = self._state
-        settings, counts = np.require(settings, float, ["C", "W"]), np.require(counts, np.int64, ["C", "W"])
-        if settings.shape != (len(counts), state.modes) or counts.min(initial=0) < 0 or not np.isfinite(settings).all():
-            raise ValueError(f"need a count ≥ 0 and {state.modes} finite entries a run; got {settings.shape} entries")
+        keys, counts = np.require(settings.keys, float, ["C", "W"]), np.require(counts, np.int64, ["C", "W"])
+        if keys.shape != (len(counts), state.modes) or counts.min(initial=0) < 0 or not np.isfinite(keys).all():
+            raise ValueError(f"need a count ≥ 0 and {state.modes} finite entries a run; got {keys.shape} entries")
         block, starts = np.empty((state.modes, int(counts.sum()))), np.cumsum(counts) - counts
         tabled = np.zeros(len(counts), np.bool_)
         if isinstance(state, DenseState) and all(state.dims) and state.kets[0].size >= _TABLE_SIZE:
             tabled = counts * self.shot_work > 2e5 + state.modes * 2 * state.kets.size
             for run in np.flatnonzero(tabled):
-                cumulative = self._table(state, settings[run])
+                cumulative = self._table(state, keys[run])
                 drawn = np.searchsorted(cumulative, rng.random(counts[run]) * cumulative[-1], side="right")
                 block[:, starts[run] : starts[run] + counts[run]] = np.unravel_index(drawn, state.levels)
-        self._draw(settings[~tabled], starts[~tabled], counts[~tabled], rng, block)
+        self._draw(keys[~tabled], starts[~tabled], counts[~tabled], rng, block)
         block[self._light] *= np.sqrt(state.hbar / 2)
         return block.T
 

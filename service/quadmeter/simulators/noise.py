@@ -1,10 +1,11 @@
 """A simulated detector in front of a simulated state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from quadmeter.arrays import Floats, Ints
+from quadmeter.settings import Settings
 from quadmeter.simulators.protocol import Sampler
 from quadmeter.states.protocol import DetectorResponse
 
@@ -19,10 +20,11 @@ class NoisySampler:
     dims: tuple[int, ...] = ()
     """The levels of each mode, if some are qudits. Those are read as they are."""
 
-    def sample(self, settings: Floats, counts: Ints, rng: np.random.Generator) -> Floats:
+    def sample(self, settings: Settings, counts: Ints, rng: np.random.Generator) -> Floats:
         if self.jitter:
             jitter = self.jitter * np.equal(self.dims, 0) if self.dims else self.jitter
-            settings = rng.normal(np.repeat(settings, counts, axis=0), jitter)
+            each = settings.repeat(counts)
+            settings = replace(each, angles=rng.normal(each.angles, jitter))
             counts = np.ones(len(settings), np.int64)
         outcomes = self.ideal.sample(settings, counts, rng)
         if not self.response.variance.any():

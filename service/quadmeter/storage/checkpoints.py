@@ -15,7 +15,7 @@ from quadmeter.estimation.rounds import PlannedRound
 from quadmeter.estimation.tally import Tally
 from quadmeter.storage import codec
 from quadmeter.storage.errors import NotFoundError
-from quadmeter.storage.tables import checkpoints, rounds, spans
+from quadmeter.storage.tables import checkpoints, job_requests, rounds, spans
 
 
 class Span(NamedTuple):
@@ -53,7 +53,8 @@ def blocks_done(connection: sa.Connection, job_id: str) -> list[int]:
 def tallies(connection: sa.Connection, job_id: str) -> list[Tally]:
     """For each round that has a block, until the job completes."""
     query = sa.select(checkpoints.c.tally).where(checkpoints.c.job_id == job_id).order_by(checkpoints.c.round)
-    return [codec.decode(content) for content in connection.scalars(query) if content is not None]
+    dims = _dims(connection, job_id)
+    return [codec.decode(content, dims) for content in connection.scalars(query) if content is not None]
 
 
 def open_spans(connection: sa.Connection, job_id: str, index: int) -> dict[Span, bool]:
@@ -81,16 +82,27 @@ def add_span(connection: sa.Connection, span: Span, measured: Sequence[Tally]) -
         connection.execute(spans.update().where(mine, spans.c.start == span.start), {"tallies": codec.encode(measured)})
         return 0
 
-    earlier = [codec.decode(content) for content in connection.scalars(sa.select(checkpoints.c.tally).where(here))]
+    dims, stored = _dims(connection, span.job_id), connection.scalars(sa.select(checkpoints.c.tally).where(here)).all()
+    earlier = [codec.decode(content, dims) for content in stored]
     total, done = reduce(add, [*earlier, *measured]), span.stop
     for later, ready in waiting.items():
         if later.start == done and ready:
             content = connection.execute(sa.select(spans.c.tallies).where(mine, spans.c.start == done)).scalar_one()
-            total, done = reduce(add, codec.decode(content), total), later.stop
+            total, done = reduce(add, codec.decode(content, dims), total), later.stop
     connection.execute(spans.delete().where(mine, spans.c.start < done))
     columns = {"job_id": span.job_id, "round": span.round, "blocks": done, "tally": codec.encode(total)}
     connection.execute(checkpoints.update().where(here) if earlier else checkpoints.insert(), columns)
     return total.shots - sum(tally.shots for tally in earlier)
+
+
+def add_block(connection: sa.Connection, span: Span) -> bool:
+    """Count a device's next block as done. It has no tally, since its shots are kept. False if it was done already."""
+    here = _of(checkpoints, span.job_id, span.round)
+    if span.start != ((done := connection.scalar(sa.select(checkpoints.c.blocks).where(here))) or 0):
+        return False
+    columns = {"job_id": span.job_id, "round": span.round, "blocks": span.stop, "tally": None}
+    connection.execute(checkpoints.insert() if done is None else checkpoints.update().where(here), columns)
+    return True
 
 
 def drop_spans(connection: sa.Connection, job_id: str) -> None:
@@ -100,6 +112,10 @@ def drop_spans(connection: sa.Connection, job_id: str) -> None:
 def drop_tallies(connection: sa.Connection, job_id: str) -> None:
     """A completed job needs only its result, and a tally can be a thousand times as large."""
     connection.execute(checkpoints.update().where(checkpoints.c.job_id == job_id), {"tally": None})
+
+
+def _dims(connection: sa.Connection, job_id: str) -> list[int]:
+    return connection.scalar(sa.select(job_requests.c.dims).filter_by(job_id=job_id)) or []
 
 
 def _of(table: sa.Table, job_id: str, index: Any) -> sa.ColumnElement[bool]:

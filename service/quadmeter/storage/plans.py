@@ -55,7 +55,8 @@ def document(connection: sa.Connection, plan_id: str) -> models.Plan:
 
 def listing(connection: sa.Connection, plan_id: str, index: int) -> Listing:
     row = _found(connection, plan_id, plan_rounds.select().filter_by(plan_id=plan_id, round=index))
-    return Listing(codec.decode(row.stage), codec.decode(row.settings))
+    planned_round = codec.decode(row.stage)
+    return Listing(planned_round, codec.as_settings(codec.decode(row.settings), planned_round.plan.terms.dims))
 
 
 def delete(connection: sa.Connection, plan_id: str) -> None:

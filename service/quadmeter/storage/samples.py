@@ -1,23 +1,26 @@
-"""Raw shots, in pieces of about a megabyte."""
+"""A job's raw shots, in pieces of about a megabyte. A device's are kept with their calibration and diagnostics."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, fields
 from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
 
-from quadmeter.arrays import Floats, Ints
 from quadmeter.devices.diagnostics import Diagnostics
+from quadmeter.records.calibration import Calibration
+from quadmeter.records.record import Record
+from quadmeter.records.recording import BlockCalibration
+from quadmeter.records.reference import Reference
 from quadmeter.storage import codec
+from quadmeter.storage.database import Database
 from quadmeter.storage.errors import NotFoundError
 from quadmeter.storage.tables import checkpoints, samples
 
-Shots = tuple[Floats, Ints, Floats]
-"""One call of a sampler: its settings, its counts and its outcomes."""
-
 
 class Piece(NamedTuple):
+    """Where one stored record belongs."""
+
     job_id: str
     round: int
     block: int
@@ -30,15 +33,19 @@ def add(
     job_id: str,
     index: int,
     block: int,
-    taken: Sequence[Shots],
-    found: Diagnostics | None = None,
+    records: Sequence[Record],
+    diagnostics: Diagnostics | None = None,
+    calibration: Calibration | None = None,
 ) -> None:
-    """What was `found` on a device is stored with the block's first piece."""
-    for number, (settings, counts, outcomes) in enumerate(taken):
-        place = Piece(job_id, index, block, number, len(outcomes))._asdict()
-        content = {"runs": codec.encode((settings, counts)), "outcomes": codec.encode(outcomes)}
-        place["diagnostics"] = asdict(found) if found and not number else None
-        connection.execute(samples.insert(), place | content)
+    """Store the records of one block of round `index`. A device's block is one record."""
+    for number, record in enumerate(records):
+        row = Piece(job_id, index, block, number, len(record))._asdict()
+        row |= {"runs": codec.encode((record.settings, record.runs)), "outcomes": codec.encode(record.outcomes)}
+        row |= {
+            "diagnostics": diagnostics and asdict(diagnostics),
+            "calibration": calibration and codec.encode(calibration),
+        }
+        connection.execute(samples.insert(), row)
 
 
 def pieces(connection: sa.Connection, job_id: str) -> list[Piece]:
@@ -49,32 +56,38 @@ def pieces(connection: sa.Connection, job_id: str) -> list[Piece]:
     return sorted(Piece(*found) for found in connection.execute(query))
 
 
-def settings(connection: sa.Connection, piece: Piece) -> Floats:
-    """(shots, modes): an angle, or the code of a qudit's basis."""
-    runs, counts = codec.decode(_content(connection, piece, "runs"))
-    return np.repeat(runs, counts, axis=0)
-
-
-def outcomes(connection: sa.Connection, piece: Piece) -> Floats:
-    """(shots, modes)."""
-    return codec.decode(_content(connection, piece, "outcomes"))
-
-
-def shots(connection: sa.Connection, piece: Piece) -> Shots:
-    runs, counts = codec.decode(_content(connection, piece, "runs"))
-    return runs, counts, outcomes(connection, piece)
+def records(database: Database, which: Sequence[Piece], dims: Sequence[int] = ()) -> Iterator[Record]:
+    """The record of each piece. `dims` are the measured modes'. No connection is held while the caller works."""
+    for piece in which:
+        stored_runs, outcomes = _row(database, piece, "runs", "outcomes")
+        settings, counts = codec.decode(stored_runs)
+        yield Record(codec.as_settings(settings, dims), counts, codec.decode(outcomes))
 
 
 def diagnostics(connection: sa.Connection, job_id: str, which: Sequence[Piece]) -> Diagnostics:
-    """Of a device, over the blocks of these pieces."""
-    blocks = {(piece.round, piece.block) for piece in which}
+    """Those of a device, added over the blocks of these pieces."""
+    blocks, known = {(piece.round, piece.block) for piece in which}, [field.name for field in fields(Diagnostics)]
     query = sa.select(samples.c.round, samples.c.block, samples.c.diagnostics).filter_by(job_id=job_id, piece=0)
-    found = connection.execute(query.order_by(samples.c.round, samples.c.block))
-    return sum((Diagnostics(**stored) for *block, stored in found if tuple(block) in blocks), Diagnostics())
+    found = (stored for *block, stored in connection.execute(query) if tuple(block) in blocks)
+    return sum((Diagnostics(**{name: stored[name] for name in known}) for stored in found), Diagnostics())
 
 
-def _content(connection: sa.Connection, piece: Piece, column: str) -> bytes:
-    content = connection.scalar(sa.select(samples.c[column]).filter_by(**piece._asdict()))
-    if content is None:
+def calibrations(database: Database, which: Sequence[Piece], modes: int, hbar: float) -> Iterator[BlockCalibration]:
+    """Those that a device measured for these pieces, if it measures them."""
+    for piece in which:
+        stored, found = _row(database, piece, "calibration", "diagnostics")
+        if stored is not None:
+            yield BlockCalibration(codec.decode(stored), piece.round, piece.shots)
+        elif squares := found.get("reference_sum"):
+            # Format 0001 kept only shots² ÷ the length of an equally good vacuum record, and not the signs.
+            vacuum = Reference.of_normal(piece.shots**2 / squares, np.full(modes, hbar / 2))
+            nominal = Calibration(np.zeros(modes), np.ones(modes), vacuum, half_turns=np.ones(modes, np.bool_))
+            yield BlockCalibration(nominal, piece.round, piece.shots)
+
+
+def _row(database: Database, piece: Piece, *columns: str) -> sa.Row:  # type: ignore[type-arg]
+    with database.read() as connection:
+        found = connection.execute(sa.select(*samples.c[columns]).filter_by(**piece._asdict())).first()
+    if found is None:
         raise NotFoundError("The job was deleted while its shots were being read.")
-    return content
+    return found

@@ -63,7 +63,7 @@ rounds = sa.Table(
     sa.Column("stage", sa.LargeBinary, nullable=False),
 )
 
-# The sum of a round's first `blocks` blocks.
+# The sum of a round's first `blocks` blocks. A device's job keeps the shots themselves, and no tally.
 checkpoints = sa.Table(
     "checkpoints",
     metadata,
@@ -85,7 +85,7 @@ spans = sa.Table(
 )
 
 # Raw shots, as the sampler gave them. Those of a block count once a checkpoint holds it. A device's have
-# their `diagnostics`.
+# their `diagnostics`, and their `calibration` if it was measured.
 samples = sa.Table(
     "samples",
     metadata,
@@ -97,6 +97,7 @@ samples = sa.Table(
     sa.Column("diagnostics", sa.JSON(none_as_null=True)),
     sa.Column("runs", sa.LargeBinary, nullable=False),
     sa.Column("outcomes", sa.LargeBinary, nullable=False),
+    sa.Column("calibration", sa.LargeBinary),
 )
 
 plans = sa.Table(
@@ -120,7 +121,7 @@ plan_progress = sa.Table(
     sa.Column("rows", sa.BigInteger, nullable=False),
 )
 
-# `settings` are the stage's distinct ones, in the order in which the plan's document lists them.
+# `settings` are the round's distinct ones, in the order in which the plan's document lists them.
 plan_rounds = sa.Table(
     "plan_rounds",
     metadata,
@@ -130,24 +131,26 @@ plan_rounds = sa.Table(
     sa.Column("settings", sa.LargeBinary, nullable=False),
 )
 
-# `shots` are those of the `rows` that are usable.
+# An upload is for a `setting`, or is part of the `reference` record "vacuum" or "dark". `shots` are those of its
+# `rows` that are usable.
 uploads = sa.Table(
     "uploads",
     metadata,
     _plan_id(),
     sa.Column("number", sa.Integer, primary_key=True),
-    sa.Column("setting", sa.Integer, nullable=False),
+    sa.Column("setting", sa.Integer),
     sa.Column("rows", sa.BigInteger, nullable=False),
     sa.Column("shots", sa.BigInteger, nullable=False),
     sa.Column("created_at", sa.Double, nullable=False),
     sa.Column("idempotency_key", sa.Text),
     sa.Column("digest", sa.Text, nullable=False),
     sa.Column("receipt", sa.Text, nullable=False),
+    sa.Column("reference", sa.Text),
     sa.UniqueConstraint("plan_id", "idempotency_key", name="uq_uploads_key"),
     sa.Index("ix_uploads_setting", "plan_id", "setting", "shots"),
 )
 
-# Rows × measured modes, as little-endian doubles.
+# Rows × measured modes (of a reference, the continuous ones), as little-endian doubles.
 upload_pieces = sa.Table(
     "upload_pieces",
     metadata,

@@ -2,25 +2,23 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from quadmeter.arrays import Floats, Ints
+from quadmeter.arrays import Floats
 from quadmeter.errors import InputError, LimitError, Notice
 from quadmeter.files.decimals import short_decimals
 from quadmeter.limits import Limits
-from quadmeter.planning.strategies import Goal
-from quadmeter.records.analysis import analyse
-from quadmeter.records.patterns import patterns_of
-from quadmeter.records.record import ABSURD_PHASE, Record
-from quadmeter.wire.requests import set_up
+from quadmeter.pipeline.recorded import RecordedShots
+from quadmeter.pipeline.report import report
+from quadmeter.planning.goal import Goal
+from quadmeter.records.moment_blocks import moment_blocks
+from quadmeter.records.record import Numbers, Record
+from quadmeter.records.recording import Recording
+from quadmeter.wire.requests import Setup, set_up
 from quadmeter.wire.results import wire_result
 from quadmeter_client import models
 from quadmeter_client.models._analysis import Analysis, AnalysisOptions
-
-Values = NDArray[Any] | Sequence[Any]
 
 BACKEND = "recorded"
 _MAX_RECORDED_MODES = 200_000  # records × modes
@@ -30,9 +28,9 @@ _MAX_RECORDED_MODES = 200_000  # records × modes
 class Recorded:
     """A record as arrays, in the shapes that the wire has. Give either `angles` or `phases`."""
 
-    samples: Values
-    angles: Values | None = None
-    phases: Values | None = None
+    samples: Numbers
+    angles: Numbers | None = None
+    phases: Numbers | None = None
     name: str = ""
     """What messages call it, such as its file."""
 
@@ -42,8 +40,8 @@ def analyze(
     limits: Limits,
     records: Sequence[Recorded] = (),
     *,
-    vacuum: Values | None = None,
-    dark: Values | None = None,
+    vacuum: Numbers | None = None,
+    dark: Numbers | None = None,
     notices: Iterable[Notice] = (),
     origin: Floats | None = None,
 ) -> models.Result:
@@ -52,6 +50,22 @@ def analyze(
     `notices`, such as those from reading the files, lead the result's warnings. The observables count x and p from
     `origin`, (2, modes), which is for the mean that the same records gave.
     """
+    setup, recording = set_up_analysis(request, limits, records, vacuum, dark)
+    experiment = setup.experiment
+    if len(modes := experiment.goal.modes):
+        found = RecordedShots(experiment, recording, origin=None if origin is None else origin[:, modes]).report()
+    else:
+        found = report(experiment, [])
+    strategy = "swept" if any(record.swept for record in recording.rounds[0]) else "fixed"
+    return wire_result(replace(setup, notices=(*notices, *setup.notices)), found).model_copy(
+        update={"strategy": strategy}
+    )
+
+
+def set_up_analysis(
+    request: AnalysisOptions, limits: Limits, records: Sequence[Recorded], vacuum: Numbers | None, dark: Numbers | None
+) -> tuple[Setup, Recording]:
+    """Check an analysis against its data and the limits. The recording holds only the modes in use."""
     if isinstance(request, Analysis):
         records = [*(Recorded(r.samples, r.angles, r.phases) for r in request.records), *records]
         vacuum = request.vacuum if vacuum is None else vacuum
@@ -62,24 +76,19 @@ def analyze(
     setup = set_up(models.Request(**fields, seed=0), limits, limits.blocking_shots, measuring=False)
     goal = setup.experiment.goal
 
-    taken = [_record(given, f"records[{index}]") for index, given in enumerate(records)]
-    width = taken[0].outcomes.shape[1]
+    taken = [_record(given, index, len(records)) for index, given in enumerate(records)]
+    width = taken[0].modes
     for index, (given, record) in enumerate(zip(records, taken, strict=True)):
-        _require_width(record.outcomes, width, f"records[{index}].samples", given.name)
+        _require_width(record, width, f"records[{index}].samples", given.name)
     _require_modes(request, goal, width, limits)
     references = {
-        name: _require_width(_table(given, name), width, name)
+        name: _require_width(Record.of(given, field=name), width, name)
         for name, given in (("vacuum", vacuum), ("dark", dark))
         if given is not None
     }
     _require_affordable(goal, taken, max(map(len, references.values()), default=0), limits)
-
-    used = [Record(_columns(record.angles, goal.modes), _columns(record.outcomes, goal.modes)) for record in taken]
-    arrays = references if origin is None else references | {"origin": origin}
-    report = analyse(setup.experiment, used, **{name: _columns(array, goal.modes) for name, array in arrays.items()})
-    setup = replace(setup, mode_count=width, backend=BACKEND, notices=(*notices, *setup.notices))
-    strategy = "swept" if any(record.swept for record in taken) else "fixed"
-    return wire_result(setup, report).model_copy(update={"strategy": strategy})
+    used = {name: [record.on(goal.modes)] for name, record in references.items()}
+    return replace(setup, mode_count=width, backend=BACKEND), Recording([[r.on(goal.modes) for r in taken]], used)
 
 
 def warm_up() -> None:
@@ -95,47 +104,25 @@ def warm_up() -> None:
 
 
 def mode_count(record: Recorded) -> int:
-    return _table(record.samples, "records[0].samples", record.name).shape[1]
+    """How many modes its samples have."""
+    return Record.of(record.samples, field="records[0].samples", name=record.name).modes
 
 
-def _table(given: Values, field: str, name: str = "") -> Floats:
-    """Shots × modes. None stands for NaN."""
-    if isinstance(given, np.ndarray) and np.iscomplexobj(given):
-        raise _refusal("homodyne readings are real, and these are complex", field, name)
-    try:
-        table = np.asarray(given, np.float64)
-    except (TypeError, ValueError):
-        raise _refusal("every row must hold one number for each mode", field, name) from None
-    if table.ndim not in (1, 2) or not table.size:
-        raise _refusal(f"expected shots × modes, with at least one shot; got the shape {table.shape}", field, name)
-    return table.reshape(len(table), -1)
-
-
-def _record(given: Recorded, field: str) -> Record:
-    name, samples = given.name, _table(given.samples, f"{field}.samples", given.name)
+def _record(given: Recorded, index: int, count: int) -> Record:
     if (given.angles is None) == (given.phases is None):
-        raise _refusal("give either one angle for each mode, or a phase for every shot", field, name)
-    shots, modes = samples.shape
-    if given.phases is not None:
-        phases = _table(given.phases, f"{field}.phases", name)
-        if phases.shape != samples.shape:
-            message = f"got {len(phases):,} × {phases.shape[1]:,} phases for {shots:,} × {modes:,} samples"
-            raise _refusal(f"{message}: give one for each", f"{field}.phases", name)
-        return Record(phases, samples)
-    angles = np.asarray(given.angles, np.float64).ravel()
-    if len(angles) != modes:
-        hint = ". They may be transposed" if len(angles) == shots else ""
-        message = f"got {len(angles):,} angles for samples of {shots:,} shots × {modes:,} modes: give one for each mode"
-        raise _refusal(message + hint, f"{field}.angles", name)
-    if not (sane := np.abs(angles) < ABSURD_PHASE).all():
-        raise _refusal(f"{angles[~sane][0]:g} is not an angle in radians", f"{field}.angles", name)
-    return Record(angles, samples)
+        raise _refusal(
+            "give either one angle for each mode, or a phase for every shot", f"records[{index}]", given.name
+        )
+    record = Record.of(
+        given.samples, given.angles, phases=given.phases, field=f"records[{index}].samples", name=given.name
+    )
+    return replace(record, name=given.name or f"record {index}") if count > 1 else record
 
 
-def _require_width(table: Floats, width: int, field: str, name: str = "") -> Floats:
-    if table.shape[1] != width:
-        raise _refusal(f"got {table.shape[1]:,} modes, where the first record has {width:,}", field, name)
-    return table
+def _require_width(record: Record, width: int, field: str, name: str = "") -> Record:
+    if record.modes != width:
+        raise _refusal(f"got {record.modes:,} modes, where the first record has {width:,}", field, name)
+    return record
 
 
 def _require_modes(request: AnalysisOptions, goal: Goal, width: int, limits: Limits) -> None:
@@ -165,15 +152,11 @@ def _require_affordable(goal: Goal, records: Sequence[Record], reference_shots: 
         raise LimitError(f"{message}: join them into one with `phases`", "records")
     per_shot = sum(len(o.terms) * o.locality for o in goal.observables)
     if any(record.swept for record in records):
-        per_shot += sum(part.size**2 for part in patterns_of(goal))
+        per_shot += sum(part.size**2 for part in moment_blocks(goal))
     # A calibration reads an excerpt again for each of its three numbers on each mode.
     passes = shots + (3 * modes * min(shots, 2**15) if reference_shots else 0)
     if per_shot * passes > limits.blocking_work:
         raise LimitError(f"{shots:,} shots of this many modes and terms are past the limit on work", "records")
-
-
-def _columns(values: Floats, modes: Ints) -> Floats:
-    return values if values.shape[-1] == len(modes) else np.take(values, modes, axis=-1)
 
 
 def _refusal(message: str, field: str, name: str) -> InputError:

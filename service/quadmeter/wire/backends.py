@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from quadmeter.circuits.fock import MAX_MODES
+from quadmeter.devices.acquisition import BLOCK_SHOTS
 from quadmeter.devices.device import Device, Health
-from quadmeter.devices.sampler import DeviceSampler
 from quadmeter.errors import InputError
 from quadmeter.limits import Limits
 from quadmeter.simulators.choice import SIMULATORS
@@ -34,7 +34,7 @@ def device_setup(request: models.Request, limits: Limits, name: str, modes: int)
     if setup.mode_count > modes:
         field = "state" if request.state else "prior" if not isinstance(request.prior, str | None) else "noise"
         raise InputError(f"the request describes {setup.mode_count} modes, but {name!r} has {modes}", field)
-    experiment = replace(setup.experiment, block_shots=DeviceSampler.block_shots)
+    experiment = replace(setup.experiment, block_shots=BLOCK_SHOTS)
     return replace(setup, request=request, experiment=experiment, mode_count=modes, backend=name)
 
 

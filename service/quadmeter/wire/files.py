@@ -13,7 +13,8 @@ from quadmeter.errors import InputError, Notice
 from quadmeter.files import ReadOptions, Shots, read_shots
 from quadmeter.files.formats import read_array
 from quadmeter.files.model import quoted
-from quadmeter.wire.analysis import Recorded, Values
+from quadmeter.records.record import Numbers
+from quadmeter.wire.analysis import Recorded
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _ANGLE = re.compile(
@@ -36,8 +37,8 @@ class ShotFile:
 @dataclass(frozen=True, eq=False)
 class Data:
     records: Sequence[Recorded] = ()
-    vacuum: Values | None = None
-    dark: Values | None = None
+    vacuum: Numbers | None = None
+    dark: Numbers | None = None
     notices: Sequence[Notice] = ()
 
 

@@ -2,14 +2,13 @@
 
 from functools import lru_cache
 
-from quadmeter import clifford
 from quadmeter.circuits import parameters
-from quadmeter.clifford.plan import pauli_target, stabiliser_target
+from quadmeter.clifford.goal import clifford_goal
 from quadmeter.errors import InputError
 from quadmeter.limits import Limits
 from quadmeter.operators.matrices import Matrix, Projector
 from quadmeter.operators.observable import Source, format_terms, read_observables
-from quadmeter.planning.strategies import Goal
+from quadmeter.planning.goal import Goal
 from quadmeter.states.amplitudes import unit_ket
 from quadmeter_client import models
 from quadmeter_client.models._request import MatrixObservable, ProjectorObservable
@@ -18,11 +17,8 @@ _Sources = tuple[tuple[str, Source], ...]
 
 
 def goal_of(request: models.Request, dims: tuple[int, ...], limits: Limits) -> Goal:
-    if request.strategy == "clifford":
-        clifford.register([d or None for d in dims])
+    """Read the request's observables. `dims` has each mode's levels, with 0 for a continuous one, or is empty."""
     sources = tuple((name, _source(source)) for name, source in request.named_observables.items())
-    if request.strategy == "clifford":
-        return _clifford_goal(sources, dims, request.hbar, limits)
     return _goal(sources, dims, request.hbar, limits, request.strategy, request.angles, request.precision is not None)
 
 
@@ -50,24 +46,11 @@ def _goal(
     worst: bool,
 ) -> Goal:
     """Kept, so that a repeated request is not parsed again and finds its design."""
+    if strategy == "clifford":
+        return clifford_goal(dict(sources), dims, hbar, limits)
     observables = read_observables(dict(sources), hbar, limits, dims)
     mixed = next((observable.mixed_term for observable in observables if observable.mixed_term), None)
     if mixed and angles == "xp":
         term = format_terms({mixed: 1.0})
         raise InputError(f"x and p settings cannot measure the term {term}; set angles to 'any'", "angles")
     return Goal(observables, strategy, bool(mixed) or angles == "any", worst and len(observables) > 1)
-
-
-@lru_cache(maxsize=8)
-def _clifford_goal(sources: _Sources, dims: tuple[int, ...], hbar: float, limits: Limits) -> Goal:
-    """A stabiliser target is all in its tableau, so its `Observable` has only a name."""
-    tableaus = [stabiliser_target(source, dims) for _, source in sources]
-    others = {name: "0" if tableau else source for (name, source), tableau in zip(sources, tableaus, strict=True)}
-    observables = read_observables(others, hbar, limits, dims)
-    if not any(tableaus) and not any(observable.terms for observable in observables):
-        return Goal(observables, "clifford")
-    targets = (
-        tableau or pauli_target(others[observable.name], observable, dims)
-        for tableau, observable in zip(tableaus, observables, strict=True)
-    )
-    return Goal(observables, "clifford", targets=tuple(targets))

@@ -5,7 +5,6 @@ from math import ceil
 
 from quadmeter.errors import LimitError
 from quadmeter.limits import Limits
-from quadmeter.simulators.choice import shot_work
 from quadmeter.wire.backends import device_setup
 from quadmeter.wire.requests import Setup, set_up
 from quadmeter_client import models
@@ -42,7 +41,7 @@ def within_work(setup: Setup, most: float) -> Setup:
     """Refuse a run that would take too long."""
     goal = setup.experiment.goal
     per_shot = max(len(goal.modes) ** 2 + sum(len(o.terms) * o.locality for o in goal.observables), 1)
-    per_shot += ceil(shot_work(setup.experiment.simulated))
+    per_shot += ceil(setup.shot_work)
     return _within(setup, int(most / per_shot), "of this many modes and terms are past the limit on work")
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from quadmeter.arrays import Floats
+from quadmeter.arrays import Floats, Ints
 from quadmeter.errors import InputError, LimitError, Notice
 from quadmeter.estimation.outcomes import check_outcomes
 from quadmeter.estimation.rounds import PlannedRound
@@ -16,17 +16,17 @@ from quadmeter.files import Shots
 from quadmeter.limits import Limits
 from quadmeter.pipeline.forecast import forecast
 from quadmeter.pipeline.schedule import next_round
-from quadmeter.records.dealing import Dealer
-from quadmeter.records.planned import Measured
-from quadmeter.records.record import Record, cleaned
+from quadmeter.records.assignment import ShotAssignment
+from quadmeter.records.cleaning import CleanRecords, check_size
+from quadmeter.records.record import Record
+from quadmeter.settings import Setting, Settings
 from quadmeter.wire.requests import Setup, set_up
 from quadmeter.wire.results import wire_plan, wire_settings
 from quadmeter.wire.rounds import listable
 from quadmeter_client import models
-from quadmeter_client.models._plan import PlanSetting
+from quadmeter_client.models._plan import PlanSetting, ReferenceName
 
 _NAMED = 10
-_DECADES = 70  # tallies hold cubes of the values
 _PHASE_TOLERANCE = 0.05
 
 
@@ -35,7 +35,18 @@ class Listing:
     """A round, with its distinct settings in the order in which the lab was given them."""
 
     planned_round: PlannedRound
-    settings: Floats
+    settings: Settings
+
+
+@dataclass(frozen=True, eq=False)
+class AcceptedUpload:
+    """An upload that may be stored."""
+
+    outcomes: Floats
+    """Every row, on the modes in use."""
+    shots: int
+    """The rows that are usable."""
+    notices: list[Notice]
 
 
 def plan_setup(request: models.Request, limits: Limits) -> Setup:
@@ -45,7 +56,7 @@ def plan_setup(request: models.Request, limits: Limits) -> Setup:
 def first_round(setup: Setup, adaptive: bool) -> tuple[models.Plan, Listing]:
     """All the shots that the prior calls for or, if `adaptive`, only those to take before looking at any."""
     experiment = setup.experiment
-    adaptive = (adaptive or setup.request.prior == "pilot") and not experiment.goal.targets  # no lab measures those
+    adaptive = (adaptive or setup.request.prior == "pilot") and experiment.goal.has_outcomes
     if adaptive and (planned_round := next_round(experiment, [])) is not None:
         predicted = replace(
             forecast(replace(experiment, shots=planned_round.plan.shots, precision=None)), planned_round=planned_round
@@ -69,40 +80,39 @@ def with_round(setup: Setup, plan: models.Plan, planned_round: PlannedRound) -> 
     return plan.model_copy(update=changes | {"final": _is_last(setup, planned_round, shots)}), listing
 
 
-def accepted(setup: Setup, setting: Floats, shots: Shots) -> tuple[Floats, int, list[Notice]]:
-    """The outcomes of the modes in use, how many of their rows are usable, and what to tell the lab."""
-    goal, samples = setup.experiment.goal, _as_table(setup, shots.samples)
-    columns = goal.modes if samples.shape[1] == setup.mode_count else np.arange(len(goal.modes))
-    numbers = [int(found[1]) for name in shots.columns if (found := re.fullmatch(r"[qQxX]_?([0-9]{1,6})", name))]
-    if samples.shape[1] != setup.mode_count and numbers and numbers != goal.modes.tolist():
-        message = f"the file's columns are named for modes {numbers[:_NAMED]}, but the plan measures {_in_use(setup)}"
-        raise InputError(f"{message}: rename them, or give `columns`", "columns")
+def accepted(setup: Setup, setting: Setting, shots: Shots) -> AcceptedUpload:
+    """Check an upload for one of the plan's settings."""
+    goal, record, columns = setup.experiment.goal, *_with_columns(setup, shots)
     if goal.dims:
-        dims = np.zeros(samples.shape[1], np.int64)
+        dims = np.zeros(record.modes, np.int64)
         dims[columns] = goal.dims
-        check_outcomes(np.where(np.isnan(samples), 0.0, samples), dims.tolist())
+        check_outcomes(np.where(np.isnan(record.outcomes), 0.0, record.outcomes), dims.tolist())
     if shots.phases is not None:
         _check_phases(setup, setting, shots.phases[:, columns])
+    return _counted(record.on(columns), goal.degree, shots)
 
-    outcomes = samples if len(columns) == samples.shape[1] else samples[:, columns]
-    [usable], notices = cleaned([Record(setting, outcomes)])
-    power = max(4, *(observable.degree for observable in goal.observables))
-    if usable.largest > 1 and power * np.log10(usable.largest) > _DECADES:
-        message = f"an outcome of {usable.largest:.3g} is beyond floating point once raised to the power {power}"
-        raise InputError(f"{message}: send NaN or null for a placeholder", "samples")
-    return outcomes, len(usable), [*shots.notices, *notices]
+
+def accepted_reference(setup: Setup, name: ReferenceName, shots: Shots) -> AcceptedUpload:
+    """Check an upload of vacuum or dark readings. It has the columns of any other, of which a qudit's are not read."""
+    experiment = setup.experiment
+    if not len(light := experiment.goal.light):
+        raise InputError(f"a {name} record calibrates homodyne detectors, and the plan measures only qudits", name)
+    if name == "dark" and experiment.detector.sigma.any():
+        raise InputError("the plan has noise.sigma, which a dark record would give: make a plan without it", name)
+    record, columns = _with_columns(setup, shots)
+    return _counted(record.on(columns[light]), 0, shots)
 
 
 def lacking(plan: models.Plan, listing: Listing) -> str:
     """Names the settings of this round that have too few shots to estimate from. Empty if there is none."""
-    dealer = Dealer(listing.planned_round.plan)
+    assignment = ShotAssignment(listing.planned_round.plan)
     listed = [
         (index, setting) for index, setting in enumerate(plan.settings) if setting.round == listing.planned_round.index
     ]
     short = [
         (index, setting, least)
-        for (index, setting), angles in zip(listed, listing.settings, strict=True)
-        if setting.received < (least := len(dealer.rows(angles)))
+        for (index, setting), planned in zip(listed, listing.settings, strict=True)
+        if setting.received < (least := assignment.fewest_shots(planned))
     ]
     texts = [
         f"setting {index} (angles {_shown([basis or f'{angle:.6g}' for basis, angle in _entries(setting)])}) has "
@@ -112,12 +122,22 @@ def lacking(plan: models.Plan, listing: Listing) -> str:
     return "; ".join(texts) + (f"; and {len(short) - _NAMED:,} more lack shots" if len(short) > _NAMED else "")
 
 
-def warm_up(limits: Limits) -> None:
-    """Compile the kernels that real shots run through."""
-    setup = plan_setup(models.Request(observables="x0^2 + x0 x1 + p1^2", strategy="importance", seed=0), limits)
-    _, listing = first_round(setup, adaptive=False)
-    records = [Record(setting, setup.experiment.rng().normal(size=(200, 2))) for setting in listing.settings]
-    Measured(setup.experiment, [listing.planned_round], lambda _: records, 200 * len(records)).report()
+def _with_columns(setup: Setup, shots: Shots) -> tuple[Record, Ints]:
+    """An upload's rows, and which of their columns hold the modes in use."""
+    modes, record = setup.experiment.goal.modes, Record.of(_as_table(setup, shots.samples))
+    if record.modes == setup.mode_count:
+        return record, modes
+    numbers = [int(found[1]) for name in shots.columns if (found := re.fullmatch(r"[qQxX]_?([0-9]{1,6})", name))]
+    if numbers and numbers != modes.tolist():
+        message = f"the file's columns are named for modes {numbers[:_NAMED]}, but the plan measures {_in_use(setup)}"
+        raise InputError(f"{message}: rename them, or give `columns`", "columns")
+    return record, np.arange(len(modes))
+
+
+def _counted(record: Record, degree: int, shots: Shots) -> AcceptedUpload:
+    clean = CleanRecords([record])
+    check_size(max(clean.largest, 1.0), degree, "samples")  # one small piece says nothing of the size of the rest
+    return AcceptedUpload(record.outcomes, clean.shots, [*shots.notices, *clean.dropped.notices()])
 
 
 def _entries(setting: PlanSetting) -> list[tuple[str | None, float]]:
@@ -129,7 +149,7 @@ def _listed(setup: Setup, planned_round: PlannedRound) -> tuple[Listing, Usage]:
         raise LimitError(
             f"{planned_round.plan.shots:,} shots draw too many settings to list: plan fewer at a time", "shots"
         )
-    usage = Usage.of(planned_round.plan.settings, planned_round.plan.counts)
+    usage = Usage.planned(planned_round.plan)
     return Listing(planned_round, usage.settings), usage
 
 
@@ -157,16 +177,16 @@ def _as_table(setup: Setup, samples: Floats) -> Floats:
     return samples
 
 
-def _check_phases(setup: Setup, setting: Floats, phases: Floats) -> None:
+def _check_phases(setup: Setup, setting: Setting, phases: Floats) -> None:
     """A file that says at which phases it was taken must not go to another setting."""
     goal = setup.experiment.goal
     with np.errstate(invalid="ignore"):
-        misses = np.abs((phases - setting + np.pi) % (2 * np.pi) - np.pi) * np.equal(goal.dims or 0, 0)
+        misses = np.abs((phases - setting.angles + np.pi) % (2 * np.pi) - np.pi) * np.equal(goal.dims or 0, 0)
     if (wrong := misses > _PHASE_TOLERANCE).any():
         row, column = np.unravel_index(wrong.argmax(), wrong.shape)
         raise InputError(
             f"row {row} has the phase {phases[row, column]:.4g} on mode {goal.modes[column]}, where this setting has "
-            f"{setting[column]:.4g}: check the setting's index, or use /v1/analyze for other phases",
+            f"{setting.angles[column]:.4g}: check the setting's index, or use /v1/analyze for other phases",
             "samples",
         )
 

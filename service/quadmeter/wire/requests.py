@@ -6,14 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from quadmeter.arrays import Floats
-from quadmeter.clifford.sampler import SnapshotSampler
-from quadmeter.clifford.snapshots import Snapshots
 from quadmeter.errors import InputError, LimitError, Notice
 from quadmeter.estimation.detector import Cutoff, Detector
 from quadmeter.limits import Limits
 from quadmeter.pipeline.experiment import Experiment
 from quadmeter.pipeline.magnitudes import check_magnitudes
-from quadmeter.planning.strategies import Goal
+from quadmeter.planning.goal import Goal
 from quadmeter.simulators.choice import backend_name, check_backend, sampler_for
 from quadmeter.simulators.noise import NoisySampler
 from quadmeter.simulators.protocol import Sampler
@@ -40,6 +38,8 @@ class Setup:
     notices: tuple[Notice, ...]
     dims: tuple[int, ...] = ()
     """The levels of each of those modes, with 0 for a continuous one. Empty without the request's `dims`."""
+    shot_work: float = 0.0
+    """The multiplications that simulating one shot takes, beyond the modes² of a Gaussian state."""
 
 
 def set_up(request: models.Request, limits: Limits, most_shots: int, *, measuring: bool) -> Setup:
@@ -52,8 +52,10 @@ def set_up(request: models.Request, limits: Limits, most_shots: int, *, measurin
         raise LimitError(f"{shots:,} shots are past the limit of {most_shots:,}", "shots")
     dims = _dims(request, limits)
     goal = goal_of(request, dims, limits)
-    if request.strategy == "clifford" and request.keep_samples:
-        message = "`clifford` keeps no raw shots: an outcome means nothing without the random Clifford of its shot"
+    if request.keep_samples and not goal.has_outcomes:
+        message = (
+            f"`{goal.strategy}` keeps no raw shots: an outcome means nothing without the random unitary of its shot"
+        )
         raise InputError(message, "keep_samples")
 
     given = {"state": request.state, "prior": None if isinstance(request.prior, str) else request.prior}
@@ -84,14 +86,11 @@ def set_up(request: models.Request, limits: Limits, most_shots: int, *, measurin
     check_magnitudes(goal, detector, states)
     pilot = request.prior == "pilot" or not states
     blank = default_prior([d or None for d in goal.dims or [0] * len(goal.modes)], request.hbar)
-    prior, simulated = blank if pilot else states.get("prior") or states["state"], None
-    sampler: Sampler | None = None
-    if goal.targets:  # the error bars rest on the variance, so a run is planned for the state that it measures
-        field = "state" if measuring or "prior" not in states else "prior"
-        prior = states["state"] = Snapshots.of(states["state"] if measuring else prior, goal.targets, field)
-    if measuring:
-        simulated = states["state"]
-        sampler = sampler_for(simulated)
+    prior = blank if pilot else states.get("prior") or states["state"]
+    prior, simulated = goal.states(
+        prior, states["state"] if measuring else None, "prior" if "prior" in states else "state"
+    )
+    ideal = None if simulated is None else sampler_for(simulated)
     experiment = Experiment(
         goal=goal,
         detector=detector,
@@ -101,12 +100,13 @@ def set_up(request: models.Request, limits: Limits, most_shots: int, *, measurin
         pilot=pilot and goal.uses_prior,
         precision=request.precision,
         confidence=request.confidence,
-        block_shots=sampler.block_shots if isinstance(sampler, SnapshotSampler) else None,
+        block_shots=None if ideal is None else ideal.block_shots,
         simulated=simulated,
     )
-    if sampler is not None and not goal.targets:
-        sampler = NoisySampler(sampler, detector.response, detector.jitter, goal.dims)
-    return Setup(request, experiment, mode_count, backend, sampler, tuple(notices), dims)
+    if ideal is None:
+        return Setup(request, experiment, mode_count, backend, None, tuple(notices), dims)
+    sampler = NoisySampler(ideal, detector.response, detector.jitter, goal.dims)
+    return Setup(request, experiment, mode_count, backend, sampler, tuple(notices), dims, ideal.shot_work)
 
 
 def _dims(request: models.Request, limits: Limits) -> tuple[int, ...]:

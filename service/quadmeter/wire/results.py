@@ -6,12 +6,13 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from quadmeter.arrays import Floats, Ints
+from quadmeter.arrays import Ints
 from quadmeter.errors import Notice
 from quadmeter.estimation.usage import Usage
 from quadmeter.operators.gell_mann import basis_name
 from quadmeter.pipeline.forecast import Forecast
 from quadmeter.pipeline.report import Report
+from quadmeter.settings import Settings
 from quadmeter.wire.requests import Setup
 from quadmeter_client import models
 from quadmeter_client.models._plan import PlanSetting
@@ -32,6 +33,7 @@ def wire_result(setup: Setup, report: Report) -> models.Result:
             published_bound=report.published_bounds[i] if np.isfinite(report.published_bounds[i]) else None,
             published_bound_applies=bool(report.published_apply[i]),
             bias=report.biases[i],
+            budget=report.budget.deviations(i),
             exact=None if report.exact is None else report.exact[i],
         )
         for i, observable in enumerate(experiment.goal.observables)
@@ -40,20 +42,20 @@ def wire_result(setup: Setup, report: Report) -> models.Result:
         estimates=estimates,
         shots=report.shots,
         setting_count=usage.count,
-        settings=wire_settings(setup, usage.settings[:_LISTED_SETTINGS], usage.shots[:_LISTED_SETTINGS]),
+        settings=wire_settings(setup, usage.settings.take(slice(_LISTED_SETTINGS)), usage.shots[:_LISTED_SETTINGS]),
         cutoff=models.CutoffReport(bound=_bound(setup, report.bound), outside=report.outside),
         backend=setup.backend,
         strategy=experiment.goal.strategy,
         hbar=experiment.detector.hbar,
         seed=experiment.seed,
-        warnings=_warnings(setup, report.notices),
+        warnings=wire_warnings((*setup.notices, *report.notices)),
         traces=_traces(report, estimates, experiment.confidence),
     )
 
 
 def wire_plan(setup: Setup, forecast: Forecast, identifier: str) -> models.Plan:
     experiment, plan = setup.experiment, forecast.planned_round.plan
-    usage = Usage.of(plan.settings, plan.counts)
+    usage = Usage.planned(plan)
     predictions = zip(experiment.goal.observables, forecast.std_errors, forecast.variance_bounds, strict=True)
     return models.Plan(
         id=identifier,
@@ -65,19 +67,22 @@ def wire_plan(setup: Setup, forecast: Forecast, identifier: str) -> models.Plan:
         strategy=experiment.goal.strategy,
         hbar=experiment.detector.hbar,
         seed=experiment.seed,
-        warnings=_warnings(setup, forecast.notices),
+        warnings=wire_warnings((*setup.notices, *forecast.notices)),
     )
 
 
-def wire_settings(setup: Setup, settings: Floats, shots: Ints) -> list[models.Setting]:
+def wire_settings(setup: Setup, settings: Settings, shots: Ints) -> list[models.Setting]:
     """With an entry for every mode of the state: x or the computational basis on those that no observable uses."""
     angles = np.zeros((len(settings), setup.mode_count))
-    angles[:, setup.experiment.goal.modes] = settings
+    angles[:, modes := setup.experiment.goal.modes] = settings.angles
     if not any(dims := setup.dims):
         return [models.Setting(angles=row, shots=n) for row, n in zip(angles.tolist(), shots.tolist(), strict=True)]
-    name = cache(lambda d, code: basis_name(d, int(code)) if d else None)
-    rows = zip((angles * np.equal(dims, 0)).tolist(), angles.tolist(), shots.tolist(), strict=True)
-    return [models.Setting(angles=row, bases=list(map(name, dims, codes)), shots=n) for row, codes, n in rows]
+    codes = np.zeros(angles.shape, np.int64)
+    if settings.bases is not None:
+        codes[:, modes] = settings.bases
+    name = cache(lambda d, code: basis_name(d, code) if d else None)
+    rows = zip(angles.tolist(), codes.tolist(), shots.tolist(), strict=True)
+    return [models.Setting(angles=row, bases=list(map(name, dims, bases)), shots=n) for row, bases, n in rows]
 
 
 def _traces(report: Report, estimates: list[models.Estimate], confidence: float) -> list[Trace]:
@@ -107,5 +112,5 @@ def _bound(setup: Setup, otherwise: float) -> float | list[float]:
     return otherwise if cutoff is None or cutoff.bound is None else cutoff.bound
 
 
-def _warnings(setup: Setup, notices: Iterable[Notice]) -> list[models.ResultWarning]:
-    return [models.ResultWarning(code=n.code, message=n.message) for n in (*setup.notices, *notices)]
+def wire_warnings(notices: Iterable[Notice]) -> list[models.ResultWarning]:
+    return [models.ResultWarning(code=n.code, message=n.message) for n in notices]

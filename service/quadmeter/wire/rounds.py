@@ -20,6 +20,6 @@ def listable(setup: Setup, planned_round: PlannedRound) -> bool:
 def wire_round(setup: Setup, planned_round: PlannedRound) -> models.RoundPlan:
     settings = []
     if listable(setup, planned_round):
-        usage = Usage.of(planned_round.plan.settings, planned_round.plan.counts)
+        usage = Usage.planned(planned_round.plan)
         settings = wire_settings(setup, usage.settings, usage.shots)
     return models.RoundPlan(shots=planned_round.plan.shots, weight=planned_round.weight, settings=settings)

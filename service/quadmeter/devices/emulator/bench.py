@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from quadmeter.arrays import Floats
+from quadmeter.settings import Settings
 from quadmeter.simulators.gaussian import GaussianSampler
 from quadmeter.states.gaussian import GaussianState
 
@@ -48,7 +49,9 @@ class Bench:
         light = rng.standard_normal((BUFFER_SHOTS, 2))
         if not blocked:
             angles = np.pi * (outputs - self.zero_volts) / self.volts_per_pi
-            signal = self._sampler.sample(angles[None], np.array([BUFFER_SHOTS]), rng) / np.sqrt(self.state.hbar / 2)
+            signal = self._sampler.sample(Settings(angles[None]), np.array([BUFFER_SHOTS]), rng) / np.sqrt(
+                self.state.hbar / 2
+            )
             light = np.sqrt(1 - self.loss) * signal + np.sqrt(self.loss) * light
         volts = light * self.gain * (1 + self.gain_drift * age) + self.offset + self.offset_drift * age
         if self.noise:

@@ -11,6 +11,7 @@ from quadmeter.planning.optimal.balance import affordable_steps, balance, whole_
 from quadmeter.planning.optimal.polish import polish
 from quadmeter.planning.optimal.splits import Correlated, Proportional
 from quadmeter.planning.plan import Plan
+from quadmeter.settings import Settings
 
 _WORK = 1e8
 _INSURANCE = 0.1
@@ -45,7 +46,7 @@ class Allocator:
     def polished(self, plan: Plan) -> Plan:
         """The plan with each shot's setting chosen anew."""
         means = None if plan.omitted is None else self.expected
-        settings, counts = polish(plan.terms, self.split.spreads, plan.settings, plan.counts, means)
+        settings, counts = polish(plan.terms, self.split.spreads, plan.settings.keys, plan.counts, means)
         return self._plan_of(self.split.at(settings), counts)
 
     def _plan_of(self, split: Correlated | Proportional, counts: Ints) -> Plan:
@@ -53,7 +54,7 @@ class Allocator:
         weights = split.weights(counts / counts.sum())
         return Plan(
             split.terms,
-            split.settings,
+            Settings.from_keys(split.settings, split.terms.dims),
             counts,
             weights,
             expected=self.expected,

@@ -15,6 +15,7 @@ from quadmeter.planning.optimal.angles_basis import MonomialBasis, pattern_size,
 from quadmeter.planning.optimal.angles_search import Search
 from quadmeter.planning.optimal.balance import whole_shots
 from quadmeter.planning.plan import Plan
+from quadmeter.settings import Settings
 from quadmeter.states.protocol import Moments
 
 _MAX_MONOMIALS = 4500
@@ -40,7 +41,7 @@ class FreeAngles:
             return None
         counts = whole_shots(self.shares, shots, fewest_per_setting(shots, count))
         weights = csr_array((self.terms.coefficients, (strings % count, strings)))
-        return Plan(self.terms, self.settings, counts, weights, expected=self.expected)
+        return Plan(self.terms, Settings(self.settings), counts, weights, expected=self.expected)
 
 
 def optimise_angles(

@@ -47,7 +47,7 @@ def histograms(excerpt: Excerpt, modes: Ints, dims: tuple[int, ...], cutoff: Cut
     """`modes` and `dims` describe the excerpt's columns; `dims` is empty, or has 0 for a continuous mode."""
     found = []
     for column in range(len(modes))[page * _MODES_ON_A_PAGE :][:_MODES_ON_A_PAGE]:
-        settings, outcomes = excerpt.settings[:, column], excerpt.outcomes[:, column]
+        settings, outcomes = excerpt.settings.keys[:, column], excerpt.outcomes[:, column]
         mode, d = int(modes[column]), dims[column] if dims else 0
         for setting, rows in _groups(settings, 1 if d else _FEWEST_AT_AN_ANGLE):
             if d:

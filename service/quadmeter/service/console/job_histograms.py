@@ -1,7 +1,6 @@
 """A bounded number of a job's raw shots, whether or not it keeps its samples."""
 
 from collections.abc import Iterator
-from itertools import groupby
 
 from quadmeter.estimation.detector import Cutoff
 from quadmeter.estimation.tally import Excerpt
@@ -21,7 +20,7 @@ def job_histograms(service: Service, job_id: str, page: int) -> Histograms:
     with database.read() as connection:
         begun = sum(blocks > 0 for blocks in checkpoints.blocks_done(connection, job_id))
         tallies, job = checkpoints.tallies(connection, job_id), jobs.row(connection, job_id)
-    if not begun or run.experiment.goal.targets:  # a Clifford shadow has no outcomes that could be pooled
+    if not begun or not run.experiment.goal.has_outcomes:
         return Histograms(shots=0, pages=0, histograms=[])
 
     redrawn = False
@@ -58,10 +57,7 @@ def _kept_blocks(database: Database, job_id: str) -> Iterator[Excerpt]:
     """A device's blocks are small, and all are kept. Each covers every setting."""
     with database.read() as connection:
         pieces = samples.pieces(connection, job_id)
-    for _, block in groupby(pieces, lambda piece: (piece.round, piece.block)):
-        with database.read() as connection:
-            parts = [Excerpt(samples.settings(connection, p), samples.outcomes(connection, p)) for p in block]
-        yield Excerpt.join(parts, parts[0].outcomes.shape[1])
+    return (Excerpt(record.shot_settings, record.outcomes) for record in samples.records(database, pieces))
 
 
 def _enough(parts: Iterator[Excerpt]) -> Iterator[Excerpt]:

@@ -1,7 +1,7 @@
 """What shots at any angles say about an observable.
 
-The terms with one degree on each mode form a pattern. A shot's product of powers Q for that pattern has the mean
-a(θ)·m on every state, where m holds the pattern's Weyl moments and a(θ) = ⊗ √C(k, b) cos^(k−b)θ sin^bθ is a unit
+The terms with one degree on each mode form a moment block. A shot's product of powers Q for that block has the mean
+a(θ)·m on every state, where m holds the block's Weyl moments and a(θ) = ⊗ √C(k, b) cos^(k−b)θ sin^bθ is a unit
 vector. The observable's part is α·m, so any weights with Σ w a(θ) = α give it exactly.
 """
 
@@ -19,18 +19,20 @@ from quadmeter.operators.observable import Observable, format_terms, pattern
 from quadmeter.operators.polynomial import Monomial
 from quadmeter.operators.rotation import measurable_terms
 from quadmeter.operators.strings import Strings, Terms
+from quadmeter.planning.goal import Goal
 from quadmeter.planning.plan import Plan
-from quadmeter.planning.strategies import Goal
 from quadmeter.records.angles import angle_text
+from quadmeter.settings import Settings
 
 _EXACT = 1e-8
 _WILD = 8.0
+"""The magnification of errors from which a warning is given. A judgement: six angles over a half turn have about 1."""
 _NAMED = 6
 _MOST_TRIED = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Pattern:
+class MomentBlock:
     """One observable's terms of one shape. `places` numbers its `modes` among those that are measured."""
 
     owner: int
@@ -41,6 +43,7 @@ class Pattern:
 
     @cached_property
     def size(self) -> int:
+        """The number of its moments."""
         return prod(k + 1 for k in self.degrees.tolist())
 
     @cached_property
@@ -50,7 +53,7 @@ class Pattern:
 
     @cached_property
     def target(self) -> Floats:
-        """α."""
+        """α, (size,): the coefficients of the terms, in the basis of a(θ)."""
         target = np.zeros(self.degrees + 1)
         for monomial, coefficient in self.terms.items():
             target[tuple(b for _, _, b in monomial)] = coefficient / sqrt(prod(comb(a + b, b) for _, a, b in monomial))
@@ -71,6 +74,7 @@ class Pattern:
         return total
 
     def reached_by(self, combination: Floats) -> bool:
+        """Whether this Σ w a(θ) is α, to within rounding."""
         return bool(np.abs(combination - self.target).max() <= _EXACT * np.abs(self.target).max())
 
     def extrapolation(self, total_weight: float) -> float:
@@ -82,7 +86,8 @@ class Pattern:
         return total_weight / (sqrt(self.size) * float(np.linalg.norm(even)))
 
 
-def patterns_of(goal: Goal) -> list[Pattern]:
+def moment_blocks(goal: Goal) -> list[MomentBlock]:
+    """The blocks of all the observables, in the observables' order."""
     found = []
     for owner, observable in enumerate(goal.observables):
         groups: dict[tuple[tuple[int, int], ...], dict[Monomial, float]] = {}
@@ -90,26 +95,27 @@ def patterns_of(goal: Goal) -> list[Pattern]:
             groups.setdefault(pattern(monomial), {})[monomial] = coefficient
         for shape, terms in groups.items():
             modes, degrees = np.array(shape, np.int64).T
-            found.append(Pattern(owner, modes, np.searchsorted(goal.modes, modes), degrees, terms))
+            found.append(MomentBlock(owner, modes, np.searchsorted(goal.modes, modes), degrees, terms))
     return found
 
 
-def products_of(patterns: Sequence[Pattern]) -> Strings:
-    return Strings.of([[(m, 0.0, k) for m, k in zip(p.places, p.degrees, strict=True)] for p in patterns])
+def products_of(blocks: Sequence[MomentBlock]) -> Strings:
+    """Each block's product of powers Q, as a string at the angle 0."""
+    return Strings.of([[(m, 0.0, k) for m, k in zip(p.places, p.degrees, strict=True)] for p in blocks])
 
 
-def weighted_plan(goal: Goal, patterns: Sequence[Pattern], settings: Floats, counts: Ints, weights: Floats) -> Plan:
-    """A rotated string for each weight, (patterns, settings), that is not 0."""
+def weighted_plan(goal: Goal, blocks: Sequence[MomentBlock], settings: Settings, counts: Ints, weights: Floats) -> Plan:
+    """A rotated string for each weight, (blocks, settings), that is not 0."""
     which, setting = np.nonzero(weights)
-    shapes, flat = products_of(patterns).take(which), weights[which, setting]
-    angles = np.where(shapes.modes >= 0, settings[setting[:, None], shapes.modes], 0.0)
-    owners, constants = np.array([p.owner for p in patterns])[which], np.array([o.constant for o in goal.observables])
+    shapes, flat = products_of(blocks).take(which), weights[which, setting]
+    angles = np.where(shapes.modes >= 0, settings.angles[setting[:, None], shapes.modes], 0.0)
+    owners, constants = np.array([p.owner for p in blocks])[which], np.array([o.constant for o in goal.observables])
     terms = Terms(Strings(shapes.modes, angles, shapes.powers), flat, owners, constants, len(goal.modes))
     return Plan(terms, settings, counts, csr_array((flat, (setting, np.arange(len(flat)))), (len(counts), len(flat))))
 
 
-def undetermined(goal: Goal, failed: Sequence[tuple[Pattern, Floats]]) -> InputError:
-    """The refusal for patterns whose α is outside the span of the columns beside them."""
+def undetermined(goal: Goal, failed: Sequence[tuple[MomentBlock, Floats]]) -> InputError:
+    """The refusal for blocks whose α is outside the span of the columns beside them."""
     wanted = list(dict.fromkeys(text for p, span in failed[:_MOST_TRIED] for text in _lacking(goal, p, span)))
     first = failed[0][0]
     subject = f" of observable {goal.observables[first.owner].name!r}" if len(goal.observables) > 1 else ""
@@ -122,11 +128,12 @@ def undetermined(goal: Goal, failed: Sequence[tuple[Pattern, Floats]]) -> InputE
     )
 
 
-def extrapolation_notices(goal: Goal, patterns: Sequence[Pattern], total_weights: Iterable[float]) -> list[Notice]:
-    factors = [p.extrapolation(total) for p, total in zip(patterns, total_weights, strict=True)]
+def extrapolation_notices(goal: Goal, blocks: Sequence[MomentBlock], total_weights: Iterable[float]) -> list[Notice]:
+    """The warning, if any block's Σ|w| shows that the angles lie too close together for it."""
+    factors = [p.extrapolation(total) for p, total in zip(blocks, total_weights, strict=True)]
     if max(factors) < _WILD:
         return []
-    worst = patterns[int(np.argmax(factors))]
+    worst = blocks[int(np.argmax(factors))]
     wanted = _lacking(goal, worst, np.zeros((worst.size, 0)))
     message = (
         f"The angles lie so close together that {format_terms(worst.terms, 4)} is extrapolated from them. That "
@@ -136,7 +143,7 @@ def extrapolation_notices(goal: Goal, patterns: Sequence[Pattern], total_weights
     return [Notice("extrapolated", message)]
 
 
-def _lacking(goal: Goal, part: Pattern, span: Floats) -> list[str]:
+def _lacking(goal: Goal, part: MomentBlock, span: Floats) -> list[str]:
     """Settings that would complete the span, none of them needless."""
     strings = measurable_terms([Observable("", 0.0, part.terms)], goal.modes).strings
     angles = np.unique(strings.angles, axis=0)

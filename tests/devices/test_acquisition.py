@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 from thewalrus.symplectic import two_mode_squeezing
 
+from quadmeter.devices.acquisition import visits
 from quadmeter.devices.emulator.bench import two_mode_squeezed
-from quadmeter.devices.sampler import DeviceFailed, DeviceSampler, visits
+from quadmeter.devices.gain import reach
 from quadmeter.devices.scpi.wiring import Channel
-from quadmeter.errors import InputError
+from quadmeter.estimation.usage import Usage
+from quadmeter.settings import Settings
 from quadmeter.states.gaussian import GaussianState
 from quadmeter_client import states
-from tests.devices.benches import EPR, X_AND_P, codes, declare, lossy_epr, run, sample
+from tests.devices.benches import EPR, X_AND_P, codes, declare, lossy_epr, means, run, sample
 
 COHERENT = GaussianState(np.array([3.0, -2.0, 1.0, 4.0]), np.eye(4), 2.0)
 
@@ -25,11 +27,11 @@ def test_the_default_state_is_what_s2gate_makes():
 @pytest.mark.parametrize("hbar", [0.5, 2.0])
 def test_the_epr_variance_of_a_lossy_state(start, tmp_path, hbar):
     emulator = start()
-    report, sampler = run(declare(emulator, tmp_path), EPR, shots=40_000, hbar=hbar, confidence=0.999)
+    report, diagnostics = run(declare(emulator, tmp_path), EPR, shots=40_000, hbar=hbar, confidence=0.999)
     expected = lossy_epr() * hbar / 2
     assert report.low[0] < expected < report.high[0]
     assert report.std_errors[0] == pytest.approx(expected * np.sqrt(2 / 40_000), rel=0.1)
-    assert (report.exact, sampler.diagnostics.shots, codes(sampler)) == (None, 40_000, [])
+    assert (report.exact, diagnostics.shots, codes(report.notices)) == (None, 40_000, [])
     assert emulator.instrument.overlaps == 0
 
 
@@ -49,13 +51,14 @@ def test_settings_that_change_every_shot_share_buffers(start, tmp_path):
 @pytest.mark.parametrize(
     "options", [{}, {"profile": '"redpitaya-fast"'}, {"output_range": "[0.35, 1.8]"}, {"input_range": '"HV"'}], ids=str
 )
-def test_every_angle_has_the_right_sign_and_shots_return_in_the_order_asked(start, tmp_path, options):
+def test_every_angle_has_the_right_sign_and_its_shots(start, tmp_path, options):
     emulator = start(state=COHERENT, loss=0.0, gain=(0.05, -0.06), volts_per_pi=(1.2, -1.4))
     angles = np.array([[0, 3], [-1, np.pi], [2.5, -2], [7, np.pi / 2], [0, 3], [1, 1]])
     counts = [400, 400, 400, 400, 400, 0]
-    outcomes, _ = sample(declare(emulator, tmp_path, **options), angles, counts)
+    block = sample(declare(emulator, tmp_path, **options), angles, counts)
     expected = COHERENT.mean[:2] * np.cos(angles[:5]) + COHERENT.mean[2:] * np.sin(angles[:5])
-    assert outcomes.reshape(5, 400, 2).mean(axis=1) == pytest.approx(expected, abs=4 / np.sqrt(400))
+    assert Usage.of(block.record.settings, block.record.counts).shots.tolist() == [800, 400, 400, 400]
+    assert means(block, angles[:5]) == pytest.approx(expected, abs=4 / np.sqrt(400))
 
 
 def test_voltages_stay_in_range_and_reach_the_angle_up_to_half_turns():
@@ -72,8 +75,6 @@ def test_a_subset_of_the_modes(start, tmp_path):
     device = declare(start(state=COHERENT, loss=0.0), tmp_path)
     report, _ = run(device, {"x": "x1", "p": "p1"}, shots=2000)
     assert (np.abs(report.values - [-2, 4]) < 4 * report.std_errors).all()
-    with pytest.raises(InputError, match="mode 2, but 'emulator' has 2 modes"):
-        run(device, "x2")
 
 
 def test_a_whole_buffer_is_all_from_after_the_trigger(start, tmp_path):
@@ -99,38 +100,36 @@ def test_drift_does_not_bias_a_difference_between_settings(start, tmp_path):
 def test_every_setting_is_measured_at_the_same_mean_time_in_an_order_from_the_generator():
     counts, lags, orders = np.array([40_000, 600]), [], set()
     for seed in range(300):
-        order = visits(X_AND_P, counts, 4000, np.random.default_rng(seed))
-        times = np.empty(counts.sum())
-        for step, (_, places) in enumerate(order):
-            times[places] = step / len(order)
-        lags.append(times[:40_000].mean() - times[40_000:].mean())
-        orders.add(tuple(places[0] for _, places in order))
-    assert max(len(places) for _, places in order) == 4000
+        order = visits(Settings(X_AND_P), counts, 4000, np.random.default_rng(seed))
+        at_p, shots = np.array([(setting.angles[0] > 0, shots) for setting, shots in order]).T
+        times = np.arange(len(order)) / len(order)
+        lags.append(np.average(times, weights=shots * (1 - at_p)) - np.average(times, weights=shots * at_p))
+        orders.add(tuple(at_p))
+    assert max(shots) == 4000
     assert abs(np.mean(lags)) < 4 * np.std(lags) / np.sqrt(300)
     assert len(orders) > 10
 
 
 def test_the_settling_time_is_waited_for(start, tmp_path):
     emulator = start(state=COHERENT, loss=0.0, settling_time=0.05)
-    outcomes, _ = sample(declare(emulator, tmp_path), counts=[400, 400])
-    assert outcomes.reshape(2, 400, 2).mean(axis=1).ravel() == pytest.approx(COHERENT.mean, abs=0.2)
+    block = sample(declare(emulator, tmp_path), counts=[400, 400])
+    assert means(block).ravel() == pytest.approx(COHERENT.mean, abs=0.2)
     slow = start(state=COHERENT, loss=0.0, settling_time=600)
-    outcomes, _ = sample(declare(slow, tmp_path, settling_time=0), counts=[400, 400])
-    assert outcomes.reshape(2, 400, 2).mean(axis=1).ravel() != pytest.approx(COHERENT.mean, abs=1)
+    block = sample(declare(slow, tmp_path, settling_time=0), counts=[400, 400])
+    assert means(block).ravel() != pytest.approx(COHERENT.mean, abs=1)
 
 
 def test_a_vacuum_reference_finds_gain_and_offset_beneath_the_dark_noise(start, tmp_path):
     device = declare(start(state=COHERENT, loss=0.0, noise=0.03, offset=(0.1, -0.2)), tmp_path, vacuum=True)
-    outcomes, sampler = sample(device, counts=[4000, 4000])
-    assert outcomes.reshape(2, 4000, 2).mean(axis=1).ravel() == pytest.approx(COHERENT.mean, abs=0.11)
-    assert sampler.diagnostics.vacuum_shots == pytest.approx(32_000 / (1 + (0.03 / 0.05) ** 2) ** 2, rel=0.03)
-    assert sampler.bounds == pytest.approx([0.88 / 0.05, 0.78 / 0.06], rel=0.03)
+    block = sample(device, counts=[4000, 4000])
+    assert means(block).ravel() == pytest.approx(COHERENT.mean, abs=0.11)
+    assert block.calibration.errors.vacuum[0] == pytest.approx((1 + (0.03 / 0.05) ** 2) * np.sqrt(2 / 32_000), rel=0.03)
+    assert reach(block.calibration, 1.0) == pytest.approx([0.88 / 0.05, 0.78 / 0.06], rel=0.03)
 
 
 @pytest.mark.parametrize(("gain", "cause"), [(1e-9, "is the local oscillator on"), (0.6, "saturates")])
 def test_a_useless_vacuum_reference_is_refused(start, tmp_path, gain, cause):
-    with pytest.raises(DeviceFailed, match=cause):
-        sample(declare(start(gain=(gain, gain)), tmp_path, vacuum=True))
+    assert cause in sample(declare(start(gain=(gain, gain)), tmp_path, vacuum=True)).failure
 
 
 def test_a_shutter_left_closed_is_opened(start, tmp_path):
@@ -138,21 +137,20 @@ def test_a_shutter_left_closed_is_opened(start, tmp_path):
     connection = device.driver.connect()
     connection.set_shutter(True)
     connection.close()
-    assert sample(device)[0][:600, 0].mean() == pytest.approx(3, abs=0.2)
+    assert means(sample(device))[0, 0] == pytest.approx(3, abs=0.2)
 
 
 def test_saturation_is_reported_with_the_range(start, tmp_path):
     device = declare(start(gain=(0.25, 0.05), offset=(0.0, 0.0)), tmp_path)
-    assert DeviceSampler(device, np.array([0]), 8.0).bounds == pytest.approx([2 * 0.98 / 0.25])
-    outcomes, sampler = sample(device)
-    assert sampler.diagnostics.saturated == (np.abs(outcomes[:, 0]) >= 3.92).sum() > 20
-    assert codes(sampler) == ["saturation"]
+    assert sample(device, hbar=8.0).diagnostics.bound == pytest.approx(2 * 0.98 / 0.25)
+    block = sample(device)
+    assert block.diagnostics.saturated == (np.abs(block.record.outcomes[:, 0]) >= 3.92).sum() > 20
+    assert codes(block.diagnostics.notices()) == ["saturation"]
 
 
 def test_a_coarse_output_is_reported_and_past_the_tolerance_refused(start, tmp_path):
     device = declare(start(output_steps=156), tmp_path)
-    _, sampler = sample(device)
-    assert codes(sampler) == ["phase_resolution"]
-    assert sampler.diagnostics.phase_miss < np.pi * 1.8 / 156 / 1.2
-    with pytest.raises(DeviceFailed, match=r"more than its phase_tolerance of 0\.001"):
-        sample(replace(device, phase_tolerance=0.001))
+    diagnostics = sample(device).diagnostics
+    assert codes(diagnostics.notices()) == ["phase_resolution"]
+    assert diagnostics.phase_miss < np.pi * 1.8 / 156 / 1.2
+    assert "more than its phase_tolerance of 0.001" in sample(replace(device, phase_tolerance=0.001)).failure

@@ -1,0 +1,90 @@
+"""The error budget: the variance of each estimate, by its source.
+
+| Source | The variance that comes from |
+|---|---|
+| `shots` | the finite number of shots, were they independent |
+| `correlation` | correlation between consecutive shots: (τ − 1) × `shots`, for the autocorrelation time τ |
+| `vacuum`, `dark` | the finite length of that calibration record |
+
+The sources are independent, so the variances add. Every array in here has an entry for each observable.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from quadmeter.arrays import Floats
+
+_LARGEST_FLOOR = 0.8
+"""The share of a target's variance that calibration may take before the target is given up. Up to it, meeting the
+target costs at most five times the shots. A judgement of cost, which no interval depends on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Contribution:
+    """The variance from one source, and the degrees of freedom with which that variance is itself known."""
+
+    variance: Floats
+    freedom: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class RecordErrors:
+    """What real shots add to the error of independent, perfectly calibrated ones."""
+
+    correlation_times: Floats
+    """τ ≥ 1: the variance of the mean of the shots, over that of as many independent ones."""
+    correlation_freedom: Floats
+    """The degrees of freedom in τ."""
+    calibration: Mapping[str, Contribution] = field(default_factory=dict)
+    """By the name of the calibration record."""
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """The variances of the estimates, by source."""
+
+    variances: Mapping[str, Floats]
+
+    @classmethod
+    def of(cls, shots: Floats, errors: RecordErrors | None = None) -> "Budget":
+        """From the variances that independent shots would have, and what real ones add."""
+        if errors is None:
+            return cls({"shots": shots})
+        calibration = {source: part.variance for source, part in errors.calibration.items()}
+        return cls({"shots": shots, "correlation": (errors.correlation_times - 1) * shots, **calibration})
+
+    @cached_property
+    def std_errors(self) -> Floats:
+        return np.sqrt(np.sum(list(self.variances.values()), axis=0))
+
+    @property
+    def statistical(self) -> Floats:
+        """The variance that falls as more shots are taken."""
+        return self.variances["shots"] + self.variances.get("correlation", 0.0)
+
+    @property
+    def systematic(self) -> Floats:
+        """The variance that more shots leave as it is."""
+        others = (part for source, part in self.variances.items() if source not in ("shots", "correlation"))
+        return sum(others, np.zeros(len(self.variances["shots"])))
+
+    def deviations(self, observable: int) -> dict[str, float]:
+        """One observable's standard deviation from each source."""
+        return {source: float(np.sqrt(variance[observable])) for source, variance in self.variances.items()}
+
+    def shortfall(self, precision: float) -> float:
+        """By what factor the statistical variance must fall for every standard error to reach `precision`.
+
+        Where calibration alone takes nearly all of the target or more, the shots aim at the target without it.
+        """
+        statistical, floor = (in_units_of(np.sqrt(part), precision) for part in (self.statistical, self.systematic))
+        return float((statistical / np.where(floor < _LARGEST_FLOOR, 1 - floor, 1.0)).max())
+
+
+def in_units_of(errors: Floats, precision: float) -> Floats:
+    """(errors ÷ precision)², held below 1e100 so that no target, however small, overflows."""
+    with np.errstate(over="ignore"):
+        return np.minimum(errors / precision, 1e50) ** 2

@@ -1,0 +1,184 @@
+"""The one way from real shots to their report, whether they come from files, uploads or a device.
+
+    Recording ─▶ clean ─▶ calibrate ─▶ check ─▶ weigh and tally ─▶ budget ─▶ Report
+
+Everything is worked out from the records, a chunk at a time, so memory does not grow with the shots of a stored one.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from quadmeter.arrays import Floats
+from quadmeter.errors import InputError, Notice
+from quadmeter.estimation.budget import RecordErrors
+from quadmeter.estimation.detector import Detector
+from quadmeter.estimation.evidence import Evidence
+from quadmeter.estimation.rounds import PlannedRound, Round, round_weights
+from quadmeter.pipeline.experiment import Experiment
+from quadmeter.pipeline.report import Report, report
+from quadmeter.pipeline.schedule import detector_for, next_round
+from quadmeter.records.angles import as_meant, degree_notices, rounding_notices
+from quadmeter.records.calibration import Calibration
+from quadmeter.records.calibration_errors import calibration_contributions, calibration_faults
+from quadmeter.records.checks import check
+from quadmeter.records.cleaning import CleanRecords, DroppedRows, check_size
+from quadmeter.records.correlation import Autocorrelation, autocorrelations, block_length, correlation_notices
+from quadmeter.records.fixed import fixed_weights
+from quadmeter.records.planned import PlannedWeights
+from quadmeter.records.record import Record
+from quadmeter.records.recording import Recording, Rereadable
+from quadmeter.records.reference import Reference
+from quadmeter.records.sensitivity import Sensitivity
+from quadmeter.records.summary import Summary
+from quadmeter.records.swept import SweptWeights
+from quadmeter.records.weights import WeighedRound, Weights
+
+_ASSIGNING = 2**32 - 1  # a random stream that no round has
+
+
+class RecordedShots:
+    """A recording on its way to a report. The steps follow one another down this class, and each is done once.
+
+    With `planned_rounds`, the records were measured to those plans. Without, they are one round at any angles, and
+    `origin` may give a mean of x and of p, (2, modes), that the observables count from.
+    """
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        recording: Recording,
+        planned_rounds: Sequence[PlannedRound] | None = None,
+        origin: Floats | None = None,
+    ) -> None:
+        self._goal = goal = experiment.goal
+        self._recording, self._planned_rounds, self._origin = recording, planned_rounds, origin
+        rounds, self._rounded = recording.rounds, dict[float, float]()
+        if planned_rounds is None:
+            exact, self._rounded = as_meant(list(rounds[0]))
+            rounds = [exact]
+
+        # Clean and calibrate.
+        detector, light = experiment.detector, goal.light
+        references = {name: CleanRecords(given) for name, given in recording.references.items()}
+        found = {name: Reference.of(records, name) for name, records in references.items()}
+        calibration = Calibration.measured(
+            detector.on(light), goal.modes[light], found.get("vacuum"), found.get("dark")
+        )
+        self._records = [CleanRecords(records, partial(calibration.applied, light=light)) for records in rounds]
+        self._experiment = replace(experiment, detector=calibration.detector(detector, light))
+        self._calibration, self._shots = calibration, sum(records.shots for records in self._records)
+        self._dropped = sum((records.dropped for records in self._records), DroppedRows()).notices()
+        self._dropped += [notice for name, records in references.items() for notice in records.dropped.notices(name)]
+        self._largest = max((records.largest for records in self._records), default=0.0)
+        check_size(self._largest, goal.degree, "records" if planned_rounds is None else "samples")
+
+    @property
+    def rounds(self) -> list[Round]:
+        """The tallied rounds, up to the first one that lacks the shots of a setting."""
+        return [weighed.round for weighed in self._weighed]
+
+    def report(self, notices: Iterable[Notice] = ()) -> Report:
+        """The estimates from the `rounds`, of which there must be one. The `notices` join the warnings."""
+        if not len(self._goal.modes):
+            return report(self._experiment, [])  # constants need no shots
+        with ThreadPoolExecutor(1) as aside:
+            checking = aside.submit(self._checked)
+            errors = self._record_errors
+        found = [*self._dropped, *self._angle_notices(), *checking.result()]
+        found += correlation_notices(self._autocorrelations, self._goal.names)
+        told = {notice.code for notice in found}
+        found += [*(notice for notice in self._recording.notices if notice.code not in told), *notices]
+        return report(self._charged, self.rounds, errors, found, self._weights[0].usage)
+
+    def next_round(self) -> PlannedRound | None:
+        """As `schedule.next_round`, for a precision that the whole error budget is to meet."""
+        aims = self.rounds and self._experiment.precision is not None
+        return next_round(self._charged, self.rounds, self._record_errors if aims else None)
+
+    def _checked(self) -> list[Notice]:
+        """Check: what is amiss with the shots of the continuous modes, and with the calibration records."""
+        if not len(light := self._goal.light):
+            return []
+        records = Rereadable(lambda: (record.on(light) for each in self._records for record in each))
+        summary = Summary.of(records, self._shots, len(light), swept=self._swept)
+        shares = self._calibrations(np.array([each.shots for each in self._records]) / self._shots)
+        errors, references = calibration_faults(shares, len(light))
+        return check(summary, self._experiment.detector.on(light), self._goal.modes[light], errors, references)
+
+    @cached_property
+    def _weights(self) -> list[Weights]:
+        """Weigh: by each round's plan or, without one, by what the angles determine."""
+        if self._planned_rounds is not None:
+            pairs = zip(self._planned_rounds, self._records, strict=True)
+            return [PlannedWeights(r, records, self._experiment.seeds(_ASSIGNING, r.index)) for r, records in pairs]
+        if not (records := list(map(self._from_origin, self._records[0]))):
+            raise InputError("no row has both a finite outcome and a usable phase on every mode in use", "records")
+        if self._swept:
+            return [SweptWeights(self._goal, records)]
+        return [fixed_weights(self._goal, records, self._experiment.detector)]
+
+    @cached_property
+    def _weighed(self) -> list[WeighedRound]:
+        """Tally. A cutoff in standard deviations follows the state that fits the shots, so it takes a pass first."""
+        detector = self._experiment.detector
+        if detector.cutoff is not None and detector.cutoff.sigmas is not None:
+            if not (uncut := [weighed.round for weighed in self._weigh(replace(detector, cutoff=None))]):
+                return []
+            detector = detector_for(self._experiment, Evidence(self._goal, uncut).fit.state)
+        return list(self._weigh(detector))
+
+    def _weigh(self, detector: Detector) -> Iterator[WeighedRound]:
+        for weights in self._weights:
+            if (weighed := weights.weigh(detector, block_length(self._shots))) is None:
+                return
+            yield weighed
+
+    @cached_property
+    def _record_errors(self) -> RecordErrors:
+        """Budget: what correlation in time and the calibration add to the variance of the shots."""
+        weights, light = round_weights(self.rounds), self._goal.light
+        subsamples, detector = [weighed.subsample for weighed in self._weighed], self._experiment.detector
+        slopes = partial(Sensitivity.of, subsamples, weights, detector, light, noise=self._calibration.dark is not None)
+        times, freedom = np.array([(each.time, each.freedom) for each in self._autocorrelations]).T
+        return RecordErrors(times, freedom, calibration_contributions(self._calibrations(weights), slopes))
+
+    @cached_property
+    def _autocorrelations(self) -> list[Autocorrelation]:
+        return autocorrelations([weighed.residuals for weighed in self._weighed], round_weights(self.rounds))
+
+    def _calibrations(self, weights: Floats) -> Iterator[tuple[Calibration, float]]:
+        """Each calibration with its share of an estimate in which the first rounds have these weights."""
+        yield self._calibration, 1.0
+        for block in self._recording.block_calibrations:
+            if block.round < len(weights) and (shots := self._records[block.round].shots):
+                yield block.calibration, weights[block.round] * block.shots / shots
+
+    @cached_property
+    def _swept(self) -> bool:
+        return self._planned_rounds is None and any(record.swept for record in self._records[0])
+
+    def _from_origin(self, record: Record) -> Record:
+        """The outcomes, had the state been displaced by −origin. An error in the gain then scales only the rest."""
+        if self._origin is None:
+            return record
+        x, p = self._origin * self._experiment.detector.response.gain
+        angles = record.settings.angles  # of one run, or of every shot
+        return replace(record, outcomes=record.outcomes - (x * np.cos(angles) + p * np.sin(angles)))
+
+    def _angle_notices(self) -> list[Notice]:
+        """A plan's angles are our own. Others were typed by someone."""
+        if self._planned_rounds is not None:
+            return []
+        brightness = max(1.0, self.rounds[0].tally.largest / np.sqrt(self._experiment.detector.hbar / 2))
+        rounding = rounding_notices(self._rounded, self._goal.degree * np.sqrt(self._shots) * brightness)
+        return [*degree_notices(self._records[0]), *rounding, *self._weights[0].notices]
+
+    @cached_property
+    def _charged(self) -> Experiment:
+        """A round is charged the shots that it planned, so that one who takes more or fewer changes no later one."""
+        surplus = sum(measured.tally.shots - measured.plan.shots for measured in self.rounds)
+        return replace(self._experiment, shots=self._experiment.shots + surplus)
