@@ -93,7 +93,7 @@ def test_drift_does_not_bias_a_difference_between_settings(start, tmp_path):
     emulator = start(state=GaussianState.vacuum(2, 2.0), gain_drift=0.006)
     observables = {"difference": "x0^2 - p0^2", "sum": "x0^2 + p0^2"}
     report, _ = run(declare(emulator, tmp_path), observables, shots=48_000, prior=states.vacuum(1))
-    assert abs(report.values[0]) < 3 * report.std_errors[0] < 0.06
+    assert abs(report.values[0]) < 3 * report.budget.deviations(0)["shots"] < 0.06
     assert report.values[1] > 2.5
 
 

@@ -122,9 +122,9 @@ def plugin(tmp_path, monkeypatch):
 def test_a_driver_from_another_package_measures(tmp_path, plugin):
     device = load(tmp_path, plugin)["laser"]
     device.driver.rng = np.random.default_rng(0)
-    report, sampler = run(device, "x2 + p0^2")
+    report, _ = run(device, "x2 + p0^2")
     assert abs(report.values[0] - 3.5) < 4 * report.std_errors[0]
-    assert (device.health(wait=30).detail, codes(sampler)) == ("A laser in software", [])
+    assert (device.health(wait=30).detail, codes(report.notices)) == ("A laser in software", [])
 
 
 @pytest.mark.parametrize(
