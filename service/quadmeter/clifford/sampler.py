@@ -28,7 +28,7 @@ class SnapshotSampler:
 
     @property
     def block_shots(self) -> int:
-        """As many as take a fraction of a second."""
+        """As many shots as take a fraction of a second."""
         return max(int(_BLOCK_WORK / self.shot_work), _LEAST_BLOCK)
 
     @property

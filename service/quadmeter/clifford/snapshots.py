@@ -18,7 +18,7 @@ from quadmeter.states.sparse import SparseState
 
 @dataclass(frozen=True, eq=False)
 class Snapshots:
-    """A `State` that is `source` to whatever asks for local moments."""
+    """A state together with the observables that Clifford shadows are to evaluate on it. As a `State` it is `source`."""
 
     source: State
     held: clifford.State | None
@@ -27,6 +27,7 @@ class Snapshots:
 
     @classmethod
     def of(cls, source: State, targets: tuple[clifford.Target, ...], field: str) -> "Snapshots":
+        """Convert a state for the Clifford simulator. `field` is where the request holds it, for a refusal."""
         held = None
         if isinstance(source, SparseState):
             held = clifford.ket_state(source.dims, source.amplitudes, source.basis, field)
@@ -52,12 +53,12 @@ class Snapshots:
 
     @cached_property
     def variances(self) -> Floats:
-        """Of one shot, for each target. NaN where that is too much work to find."""
+        """The variance of one shot for each target, or NaN where that is too much work to find."""
         return np.array([self._variance(target) for target in self.targets])
 
     @property
     def fidelities(self) -> Floats:
-        """With each target that is a stabiliser state, and 0 for the others."""
+        """The state's fidelity with each target that is a stabiliser state, and 0 for the other targets."""
         assert self.held is not None  # only a state that is simulated has exact values
         found = (isinstance(t, clifford.Tableau) and clifford.exact_moments(self.held, t)[0] for t in self.targets)
         return np.fromiter(found, np.float64)

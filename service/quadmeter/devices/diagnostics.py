@@ -26,7 +26,7 @@ class Diagnostics:
 
     @classmethod
     def of_buffer(cls, saturated: Bools, bounds: Floats, phase_miss: float) -> "Diagnostics":
-        """`saturated` is (shots, modes), and `bounds` has each mode's range."""
+        """The diagnostics of one buffer. `saturated` is (shots, modes), and `bounds` has each mode's range."""
         bound = float(bounds.min())
         return cls(len(saturated), int(saturated.any(axis=1).sum()), None if bound == inf else bound, 0, phase_miss)
 
@@ -40,6 +40,7 @@ class Diagnostics:
         )
 
     def notices(self) -> Iterator[Notice]:
+        """The warnings that these numbers call for."""
         if self.saturated:
             yield Notice(
                 "saturation",

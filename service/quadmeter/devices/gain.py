@@ -37,6 +37,7 @@ class StatedGain:
     offset: Floats
 
     def calibration(self, modes: Ints, hbar: float) -> Calibration:
+        """The calibration of these modes that gives the vacuum the variance ħ/2."""
         return Calibration(self.offset[modes], self.gain[modes] / sqrt(hbar / 2))
 
 

@@ -16,6 +16,7 @@ from quadmeter.states.gaussian import GaussianState
 from quadmeter.states.protocol import State, string_variances
 
 _ENOUGH_OUTSIDE = 10
+"""With this many shots outside, they show the cutoff's shift to about a third. With fewer, a model gives it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,10 @@ class Bias:
 
 
 def biases(evidence: Evidence, simulated: State | None) -> Iterator[Bias]:
+    """The shift of the values from each cause that applies: the cutoff, uncorrected noise, jitter, omitted terms.
+
+    Where the shots cannot show a shift, it is that of the `simulated` state, or else of the state fitted to them.
+    """
     detector, values = evidence.rounds[0].detector, evidence.sample.value
     if detector.cutoff is not None:
         yield Bias("cutoff_bias", "the cutoff", "Raise the cutoff, or leave it out.", _cut(evidence, simulated))

@@ -19,12 +19,16 @@ def quadrature_bounds(plan: Plan, detector: Detector, otherwise: float) -> Float
 
 
 def string_sizes(plan: Plan, detector: Detector, otherwise: float) -> Floats:
+    """The largest |value| of each of the plan's strings while outcomes stay within the cutoff, or else ±`otherwise`."""
     sizes = detector.string_sizes(plan.terms.continuous, quadrature_bounds(plan, detector, otherwise))
     return sizes * plan.terms.qudit_norms if plan.terms.dims else sizes
 
 
 def proven_bound(measured: Round, largest: float) -> Floats:
-    """For the shots that arrived, which may be fewer or more than were planned."""
+    """The bound on one round's variance, for each observable. `largest` is the B to assume without a cutoff.
+
+    It is for the shots that arrived, which may be fewer or more than were planned.
+    """
     plan, counts = measured.plan, measured.tally.counts
     sizes = string_sizes(plan, measured.detector, largest)
     if np.array_equal(counts, plan.counts):

@@ -39,7 +39,10 @@ class Convergence:
 
 
 def convergence(evidence: Evidence, rng: np.random.Generator) -> Convergence | None:
-    """`rng` orders the shots of a strategy that draws its settings."""
+    """The estimates from fewer shots, for a plot, or None if there are too few.
+
+    `rng` orders the shots of a strategy that draws its settings.
+    """
     if not (points := [*_prefixes(evidence.rounds[0], rng), *_round_ends(evidence)]):
         return None
     shots, values, variances = map(np.array, zip(*points, strict=True))

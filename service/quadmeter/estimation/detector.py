@@ -22,7 +22,7 @@ class Marginals:
 
     @classmethod
     def of(cls, state: State, response: DetectorResponse, dims: Sequence[int] = ()) -> "Marginals":
-        """A qudit gets zeros."""
+        """The means and variances of the raw outcomes that this detector gives on this state. A qudit gets zeros."""
         modes = np.flatnonzero(continuous_modes(dims, state.modes))
         means, variances = np.zeros((2, state.modes, 3))
         angles = (0.0, np.pi / 2, np.pi / 4)
@@ -51,6 +51,7 @@ class Cutoff:
     marginals: Marginals | None = None
 
     def bounds(self, modes: Ints, angles: Floats) -> Floats:
+        """B for these modes at these angles, in the shape of `angles`."""
         if self.bound is not None:
             return np.broadcast_to(self.bound[modes], angles.shape)
         if self.sigmas is None or self.marginals is None:
@@ -60,6 +61,11 @@ class Cutoff:
 
 @dataclass(frozen=True, eq=False)
 class Detector:
+    """What is known of the detectors. The electronic noise σ and the efficiency η are (modes,).
+
+    `jitter` is the standard deviation of each angle in radians, and `correct` says whether to remove loss and noise.
+    """
+
     sigma: Floats
     efficiency: Floats
     hbar: float
@@ -69,6 +75,7 @@ class Detector:
 
     @classmethod
     def ideal(cls, modes: int, hbar: float) -> "Detector":
+        """A detector without loss, noise or a cutoff."""
         return cls(np.zeros(modes), np.ones(modes), hbar)
 
     def on(self, modes: Ints) -> "Detector":
@@ -77,12 +84,14 @@ class Detector:
 
     @cached_property
     def response(self) -> DetectorResponse:
+        """The gain √η and the added variance (1 − η) ħ/2 + σ² of each mode."""
         return DetectorResponse(
             np.sqrt(self.efficiency), (1 - self.efficiency) * self.hbar / 2 + self.sigma**2, self.correct
         )
 
     @cached_property
     def noisy(self) -> bool:
+        """Whether any mode has loss or electronic noise."""
         return bool(self.response.variance.any())
 
     @cached_property

@@ -12,7 +12,8 @@ from quadmeter.states.gaussian import GaussianState, direction
 _RIDGE = 1e-6  # in shots: it decides only the directions that no shot has seen
 _MAX_CORRELATED_MODES = 128
 _COMPLETIONS = 12
-_FLAT_TOPPED = -4.0  # standard errors of the kurtosis
+_FLAT_TOPPED = -4.0
+"""In standard errors of the kurtosis, √(24/n). A Gaussian is this far below 3 in under 1 run of 30,000."""
 _FLAT_SCORE = -5.0  # on the normal scale, which a Gaussian passes once in three million runs
 _LEAST_FOR_SCORE = 50
 

@@ -22,9 +22,14 @@ from quadmeter.planning.plan import RandomPlan
 
 _FIT_WORK = 3e8
 _NEGLIGIBLE_TRUST = 0.04
-_SKEW_MARGIN = 2.0  # a sample that lacks the rare shots shows too little skew as well
+"""Below this weight, a fit that had twice the sample's variance would raise the error bar by under 1.5%."""
+_SKEW_MARGIN = 2.0
+"""A sample that lacks the rare shots shows too little skew as well. A judgement, which `benchmarks.coverage` checks."""
 _MAX_SKEW = 1.2
-_MOST_ADDED_SKEW = 0.8  # of the interval's shorter arm
+"""The Cornish-Fisher series fails for a larger skew. At this one, the long arm of a 95% interval is 1.9 times the
+other."""
+_MOST_ADDED_SKEW = 0.8
+"""As a share of the interval's shorter arm. A judgement, which the coverage in `benchmarks.analysis` checks."""
 
 
 def guarded_variances(
@@ -34,6 +39,7 @@ def guarded_variances(
     informative = sample.freedom
     if isinstance(plan := rounds[0].plan, RandomPlan):
         informative = np.minimum(informative, plan.rarest * sum(r.tally.shots for r in rounds) / plan.shots)
+    # The sample variance of z^k has the relative variance κ/ν. The fit and the sample count alike where that is 1/3.
     doubt = 3 * np.array([_kurtosis(int(degree)) for degree in degrees])
     if plan.terms.dims:
         doubt *= degrees > 0  # qudits alone have no tails

@@ -53,6 +53,7 @@ class ProductState:
         return PairMoments(self, strings, response, work)
 
     def expectations(self, factors: Sequence[Factor], rows: Ints, budget: Budget) -> Floats:
+        """The mean of each product of `factors`. A row of `rows` lists one product's factors, padded with −1."""
         means, on_light = np.ones(len(factors) + 1), np.zeros(len(factors) + 1, np.bool_)
         for i, factor in enumerate(factors):
             if (rho := self.qudits[factor.mode]) is None:
@@ -90,7 +91,7 @@ class ProductState:
 
 
 class ProductFit:
-    """Each qudit on its own, beside a `Fit` of the continuous modes."""
+    """A product state fitted to raw shots: a density matrix for each qudit, and a Gaussian `Fit` of the light."""
 
     def __init__(self, excerpt: Excerpt, detector: Detector, dims: Sequence[int]) -> None:
         light = np.equal(dims, 0)
@@ -103,10 +104,12 @@ class ProductFit:
         self.state = ProductState(qudits, self._fit.state if self._fit else GaussianState.vacuum(0, detector.hbar))
 
     def as_prior(self) -> ProductState:
+        """The state, made fit to plan for as in `Fit.as_prior`."""
         return replace(self.state, light=self._fit.as_prior()) if self._fit else self.state
 
     @property
     def overstates_tails(self) -> bool:
+        """Whether the light's outcomes have clearly lighter tails than a Gaussian, or there is no light."""
         return self._fit is None or self._fit.overstates_tails
 
 

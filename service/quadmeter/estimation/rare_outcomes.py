@@ -19,14 +19,18 @@ from quadmeter.operators.strings import Terms
 from quadmeter.planning.plan import Plan, RandomPlan
 from quadmeter.planning.shadow import ShadowPlan
 
-_RARE = 3.0  # shots that are expected to cover a term
+_RARE = 3.0
+"""The shots that are expected to cover a term, below which the chance of none is over e⁻³, or 5%."""
 _MAX_TABLE = 2**22
 _MAX_RANGE_WORK = 2e8
 
 
 @dataclass(frozen=True, eq=False)
 class RareOutcomes:
-    """Arrays have an entry for each observable, which is 0 if it has no qudit."""
+    """What qudit outcomes that no shot had could do to the estimates.
+
+    Arrays have an entry for each observable, which is 0 if it has no qudit.
+    """
 
     down: Floats
     up: Floats
@@ -41,7 +45,10 @@ class RareOutcomes:
 
 
 def rare_outcomes(rounds: Sequence[Round], excerpt: Excerpt, values: Floats) -> RareOutcomes:
-    """A rare outcome has a chance in every round, so all the shots count toward having seen it."""
+    """Bound the effect of outcomes that these rounds missed. `values` are the estimates.
+
+    A rare outcome has a chance in every round, so all the shots count toward having seen it.
+    """
     down, up, usual, rare = np.zeros((4, len(values)))
     total = sum(measured.tally.shots for measured in rounds)
     for weight, measured in zip(round_weights(rounds), rounds, strict=True):

@@ -24,17 +24,23 @@ class PlannedRound:
     """The weight that is left for later rounds."""
 
     def measured(self, tally: Tally) -> "Round":
+        """The same round, with the tally of its shots."""
         return Round(self.index, self.plan, self.detector, self.weight, self.free, tally)
 
 
 @dataclass(frozen=True, eq=False)
 class Round(PlannedRound):
+    """A round that has been measured."""
+
     tally: Tally
 
 
 @dataclass(frozen=True, eq=False)
 class Statistics:
-    """Of the estimate, not of one shot. Each array is (readouts, observables)."""
+    """The estimates, and the variance and third cumulant of each estimate (not of one shot) as the sample shows them.
+
+    Each array is (readouts, observables). `Detector.readouts` lists the readouts.
+    """
 
     value: Floats
     variance: Floats
@@ -50,6 +56,7 @@ def round_weights(rounds: Sequence[Round]) -> Floats:
 
 
 def statistics(rounds: Sequence[Round]) -> Statistics:
+    """Combine rounds: the value is the constant plus Σ weight × (the round's estimate), and rounds are independent."""
     value, variance, third, spread = np.zeros((4, *rounds[0].tally.moments.shape[::2]))
     for weight, measured in zip(round_weights(rounds), rounds, strict=True):
         mean, variances, freedoms, cumulant = _one_round(measured.plan, measured.tally)

@@ -17,6 +17,7 @@ _TRIALS = 2048
 _MOST_OUTCOMES = 2**19
 _NEGLIGIBLE = 1e-4  # shots expected outside
 _REFUTED = 30.0
+"""If a state expects this many shots outside and under 10 came, which has a chance below 1e-5, it is not believed."""
 
 
 def cutoff_shift(measured: Round, state: GaussianState) -> Floats:

@@ -13,6 +13,7 @@ from quadmeter.planning.plan import Plan, Runs
 from quadmeter.settings import Settings
 
 _EXCERPT_SHOTS = 2**15
+"""The state that guards an error bar is fitted to these. They give a variance to 0.8%."""
 _EXCERPT_OUTCOMES = 2**19
 
 
@@ -25,12 +26,15 @@ class Excerpt:
 
     @classmethod
     def join(cls, parts: Iterable["Excerpt"], modes: int) -> "Excerpt":
+        """The shots of any number of excerpts of so many modes, in order."""
         every = [cls(Settings.none(modes), np.empty((0, modes))), *parts]
         return cls(Settings.join(part.settings for part in every), np.vstack([part.outcomes for part in every]))
 
 
 @dataclass(frozen=True, eq=False)
 class Tally:
+    """The sums that an estimate needs of some shots of one plan. Tallies of the same plan add."""
+
     counts: Ints
     """Shots at each of the plan's settings."""
     moments: Floats

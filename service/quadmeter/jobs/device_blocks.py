@@ -41,7 +41,7 @@ def store_block(database: Database, span: Span, taken: DeviceBlock) -> None:
 
 
 def has_ended(database: Database, job_id: str) -> Callable[[], bool]:
-    """A check that is cheap enough to make before every buffer. An outage does not stop a block."""
+    """A check of whether the job has ended, cheap enough to make before every buffer. An outage counts as no."""
     due = 0.0
 
     def ended() -> bool:

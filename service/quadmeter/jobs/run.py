@@ -34,7 +34,7 @@ class JobProgress:
 
 
 class Run:
-    """Holds only what never changes, so that it can be kept between tasks."""
+    """A job's experiment and planned rounds, from the database. They never change, so it can be kept between tasks."""
 
     def __init__(self, database: Database, job_id: str) -> None:
         with database.read() as connection:
@@ -54,13 +54,14 @@ class Run:
         self._report_due = 0.0
 
     def planned_round(self, index: int) -> PlannedRound:
-        """As it was stored. A round is never planned twice, so a release with another planner can finish it."""
+        """A round's plan as it was stored. No round is planned twice, so a release with another planner can finish it."""
         if index not in self._planned_rounds:
             with self._database.read() as connection:
                 self._planned_rounds[index] = checkpoints.planned_round(connection, self.id, index)
         return self._planned_rounds[index]
 
     def progress(self) -> JobProgress:
+        """The job's rounds so far: from its tallies if it is simulated, and from its kept shots on a device."""
         if self.device is not None:
             return self._from_kept_shots()
         with self._database.read() as connection:
@@ -70,6 +71,7 @@ class Run:
         return JobProgress(rounds, shots, partial(report, experiment, rounds), partial(next_round, experiment, rounds))
 
     def result(self, progress: JobProgress) -> models.Result:
+        """The result of the shots so far, in its form on the wire."""
         return wire_result(self.setup, progress.report())
 
     def _from_kept_shots(self) -> JobProgress:
@@ -81,6 +83,7 @@ class Run:
         return JobProgress(recorded.rounds, sum(piece.shots for piece in pieces), recorded.report, recorded.next_round)
 
     def publish_if_due(self) -> None:
+        """Store the result so far, unless that was done so recently that it would slow the job."""
         if (started := time.monotonic()) >= self._report_due:
             self._report_due = started + _REPORT_SECONDS
             cost = time.thread_time()

@@ -11,7 +11,10 @@ from quadmeter.states.protocol import State
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """States and detector hold the goal's modes only."""
+    """All that decides a measurement: what to measure, with what detector, and on how many shots at most.
+
+    The states and the detector hold the goal's modes only.
+    """
 
     goal: Goal
     detector: Detector

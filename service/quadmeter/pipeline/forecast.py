@@ -26,6 +26,8 @@ _UNLISTED = Notice(
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
+    """A planned round, and for each observable the standard error and variance bound that it gives on its prior."""
+
     planned_round: PlannedRound
     std_errors: Floats
     variance_bounds: Floats
@@ -35,7 +37,7 @@ class Forecast:
 
 
 def forecast(experiment: Experiment) -> Forecast:
-    """One round of the experiment's shots or, with a precision, of as many as that takes."""
+    """Plan one round of the experiment's shots or, with a precision, of as many as that takes. Nothing is measured."""
     if not len(experiment.goal.modes):
         raise InputError("the observables are constants, so there is nothing to measure", "observables")
     prior = Prior(experiment.prior, experiment.detector.response)

@@ -24,7 +24,10 @@ _MAX_JITTER = 1e3
 
 
 def check_magnitudes(goal: Goal, detector: Detector, states: Mapping[str, State]) -> None:
-    """`states` holds the state and the prior, by the name of their field."""
+    """Refuse a goal whose values, outcomes or bounds would leave the range of floating point.
+
+    `states` holds the state and the prior, by the name of their field.
+    """
     if detector.jitter > _MAX_JITTER:
         raise InputError(f"the jitter is in radians, and {detector.jitter:g} is too large", "noise.phase_jitter")
     if not len(goal.modes):

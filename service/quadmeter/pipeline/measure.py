@@ -29,10 +29,12 @@ threadpool_limits(1, "blas")
 
 
 def measure(experiment: Experiment, sampler: Sampler, threads: int | None = None) -> Report:
+    """Run a simulated experiment to its end, on this many threads or on every core, and report it."""
     return report(experiment, measure_rounds(experiment, sampler, threads))
 
 
 def measure_rounds(experiment: Experiment, sampler: Sampler, threads: int | None = None) -> list[Round]:
+    """Plan and measure one round after another, until the shots are spent or the precision is met."""
     rounds: list[Round] = []
     while (planned_round := next_round(experiment, rounds)) is not None:
         measure_one = partial(measure_block, experiment, sampler, planned_round)
@@ -46,7 +48,7 @@ def measure_rounds(experiment: Experiment, sampler: Sampler, threads: int | None
 
 
 def measure_block(experiment: Experiment, sampler: Sampler, planned_round: PlannedRound, block: int) -> Tally:
-    """One block, a chunk at a time, so that memory does not grow with the shots."""
+    """Sample and tally one block of a round, a chunk at a time, so that memory does not grow with the shots."""
     plan, rng = planned_round.plan, experiment.rng(planned_round.index, block)
     if not experiment.goal.has_outcomes:
         return tally_values(plan, sampler.sample(plan.settings, plan.block_counts(block), rng))
@@ -59,4 +61,5 @@ def measure_block(experiment: Experiment, sampler: Sampler, planned_round: Plann
 
 
 def cores() -> int:
+    """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

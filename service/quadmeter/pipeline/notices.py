@@ -13,6 +13,7 @@ from quadmeter.planning.plan import Plan, RandomPlan
 
 _NAMED = 5
 _FEW_SHOTS = 30
+"""With fewer, the standard error of normal shots is itself uncertain by over 13%."""
 
 
 def report_notices(
@@ -83,6 +84,7 @@ def _never_measured(evidence: Evidence) -> bool:
 
 
 def omission_notice(plan: Plan) -> Notice:
+    """The warning for a plan that has too few shots to cover every term."""
     count = 0 if plan.omitted is None else np.count_nonzero(plan.omitted)
     return Notice(
         "unmeasured_terms",

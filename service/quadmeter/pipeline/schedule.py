@@ -23,6 +23,7 @@ from quadmeter.planning.plan import Design
 from quadmeter.planning.strategies import Prior
 from quadmeter.states.protocol import State
 
+# These are judgements. `benchmarks.coverage` measures the bias and the coverage that they leave.
 _SHOTS_PER_DEGREE = 200  # enough to judge a variance by, so that a quiet start does not end the run
 _SHOTS_PER_SETTING = 4
 _LARGEST_PILOT = 2**15

@@ -32,7 +32,7 @@ def overlapping_groups(terms: Terms, importance: Floats, uncovered_first: bool =
 
 
 def coverage(strings: Strings, settings: Floats) -> csr_array:
-    """1 where a setting covers a string, (settings, strings)."""
+    """A matrix (settings, strings) with 1 where a setting covers a string. `settings` are `Settings.keys`."""
     indptr, indices = _coverage(strings.modes, strings.angles, np.ascontiguousarray(settings))
     return csr_array((np.ones(len(indices)), indices, indptr), (len(settings), len(strings)))
 
@@ -49,7 +49,7 @@ def greedy_cover(cover: csr_array, importance: Floats, most: int) -> Ints:
 
 @kernel
 def covered(modes: Ints, angles: Floats, setting: Floats) -> Ints:
-    """The strings that one setting covers."""
+    """The rows of the strings (`modes`, `angles`) that one setting covers, given its keys."""
     found, count = np.empty(len(modes), np.int64), 0
     for j in range(len(modes)):
         fits = True

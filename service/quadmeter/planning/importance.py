@@ -10,6 +10,7 @@ from quadmeter.settings import Settings
 
 
 def design(terms: Terms) -> Distribution:
+    """The distribution that has one setting for each distinct string, with weights α_j ÷ its probability."""
     # A string that several observables have is drawn once for all of them, and each observable counts the same.
     strings = terms.strings
     distinct, rows = unique_rows(np.hstack([strings.quadratures.index, strings.powers]))

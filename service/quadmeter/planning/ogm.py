@@ -18,6 +18,7 @@ _WORTH_DEPARTING = 0.8  # of the cost of the paper's own groups
 
 
 def design(terms: Terms) -> Distribution:
+    """Group the terms greedily into overlapping settings, and find the best probability of drawing each."""
     # Each observable counts the same, whatever its units.
     sizes = np.abs(terms.coefficients)
     sizes = np.maximum(sizes / np.sqrt(terms.total(sizes**2))[terms.owners], 1e-60)

@@ -49,6 +49,7 @@ class Plan:
 
     @cached_property
     def shots(self) -> int:
+        """The shots of all settings together."""
         return int(self.counts.sum())
 
     @property
@@ -63,6 +64,7 @@ class Plan:
 
     @property
     def shares(self) -> Floats:
+        """The factor of each setting's mean in the estimate."""
         return np.ones(len(self.counts))
 
     @cached_property
@@ -87,6 +89,7 @@ class Plan:
         return np.bincount(cells, parts, shape[0] * shape[1]).astype(np.float64).reshape(shape)
 
     def setting_variances(self, moments: Moments) -> Floats:
+        """The variance of one shot's value f_s on a state with these moments, (settings, observables)."""
         return setting_variances(self.terms, self.weights, moments)
 
     @cached_property
@@ -96,11 +99,12 @@ class Plan:
         return -(-self.shots // max(size, _BLOCK_SHOTS_PER_SETTING * len(self.counts)))
 
     def block_counts(self, block: int) -> Ints:
+        """The shots of each setting in one block. Over all blocks they add up to `counts`."""
         whole, rest = np.divmod(self.counts, self.block_count)
         return whole + (-block * rest // self.block_count) - (-(block + 1) * rest // self.block_count)
 
     def runs(self, block: int, most: int, rng: np.random.Generator) -> Iterator[Runs]:
-        """The shots of a block, at most `most` at a time."""
+        """The settings and shots of one block, in pieces of at most `most` shots."""
         counts = self.block_counts(block)
         rows = np.flatnonzero(counts)
         ends = np.cumsum(counts[rows])
@@ -140,10 +144,12 @@ class Design(Protocol):
 
     @property
     def fewest_shots(self) -> int:
-        """The least that measures every term."""
+        """The fewest shots that measure every term."""
         ...
 
-    def plan(self, shots: int, rng: np.random.Generator) -> Plan: ...
+    def plan(self, shots: int, rng: np.random.Generator) -> Plan:
+        """The plan for this many shots. `rng` is for a strategy that draws its settings."""
+        ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +168,7 @@ class Distribution:
 
 
 def setting_variances(terms: Terms, weights: csr_array, moments: Moments) -> Floats:
-    """Var f_s, (settings, observables)."""
+    """The variance of f_s = Σ_j weights[s, j] × string j on a state with these moments, (settings, observables)."""
     settings, observables = weights.shape[0], len(terms.constants)
     if observables > 1:
         entries = weights.tocoo()
@@ -177,6 +183,7 @@ def most_settings(terms: Terms) -> int:
 
 
 def check_setting_count(count: int, terms: Terms) -> None:
+    """Refuse a plan of this many settings if it would not fit in memory."""
     if count > most_settings(terms):
         raise LimitError(
             f"the plan needs more than {most_settings(terms):,} settings, the limit for {terms.mode_count:,} modes "

@@ -37,6 +37,7 @@ class ShadowPlan(RandomPlan):
 
     @cached_property
     def choice_counts(self) -> Ints:
+        """How many angles or bases each mode draws from."""
         return _choice_counts(self.choices)
 
     def runs(self, block: int, most: int, rng: np.random.Generator) -> Iterator[Runs]:
@@ -80,6 +81,8 @@ class ShadowPlan(RandomPlan):
 
 @dataclass(frozen=True, eq=False)
 class Shadow:
+    """The `Design` of a classical shadow. `choices` is as in `ShadowPlan`."""
+
     terms: Terms
     choices: Floats
     fewest_shots = 1
@@ -116,6 +119,7 @@ class Shadow:
 
 
 def design(terms: Terms) -> Shadow:
+    """List the angles or bases that each mode draws from: the usual ones, and any more that the terms need."""
     used = terms.strings.quadratures
     usual = [_usual_choices(d) for d in terms.dims or [0] * terms.mode_count]
     modes = np.concatenate([used.modes, np.repeat(np.arange(len(usual)), [len(each) for each in usual])])

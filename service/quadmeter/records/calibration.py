@@ -100,6 +100,7 @@ class Calibration:
 
     @property
     def errors(self) -> CalibrationErrors:
+        """The standard errors that the checks allow for."""
         vacuum, dark = (np.zeros((2, len(self.gain))) if r is None else r.errors for r in (self.vacuum, self.dark))
         return CalibrationErrors(vacuum[0] / self.gain, vacuum[1] / self.gain**2, dark[1] / self.gain**2)
 

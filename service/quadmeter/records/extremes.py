@@ -27,6 +27,7 @@ class Extremes:
         """For each mode, an outcome that is hundreds of times further out than the bulk of its run, or NaN."""
 
     def add(self, record: Record) -> None:
+        """Take in the outcomes of one more record."""
         runs = np.array([len(record)]) if record.swept else record.runs
         _scan(record.columns, runs, self._levels, self._counts, self.outliers)
 

@@ -28,15 +28,17 @@ class HarmonicFit:
 
     @cached_property
     def coefficients(self) -> Floats:
+        """The weighted least-squares coefficients of (1, cos, sin)."""
         return self._solver @ self.found
 
     @cached_property
     def freedom(self) -> int:
+        """The number of angles, less that of the coefficients that they determine."""
         return len(self.found) - round(float(np.trace(self._solver @ self.harmonics)))
 
     @cached_property
     def misses(self) -> Floats:
-        """In standard errors."""
+        """How far each angle's moment is from the fit, in its standard errors."""
         return (self.found - self.harmonics @ self.coefficients) / self.errors
 
     def weights(self, combinations: Floats) -> Floats:
@@ -67,6 +69,7 @@ class ModeStatistics:
 
     @classmethod
     def of(cls, sums: Sums) -> "ModeStatistics":
+        """Find the moments from a mode's sums. Their errors allow for correlation in time."""
         cells, blocks = sums.cells, sums.blocks
         if sums.angles is None or sums.owners is None:
             residuals, fitted = np.stack([_about_fit(cells, blocks, power) for power in (0, 1)]), 3

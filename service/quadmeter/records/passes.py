@@ -1,4 +1,4 @@
-"""Quick passes over long records."""
+"""Passes over long records on two threads, which give the same result as one would."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator

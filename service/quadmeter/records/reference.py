@@ -44,7 +44,7 @@ class Reference:
 
     @classmethod
     def of(cls, records: CleanRecords, name: str) -> "Reference":
-        """`name` is `vacuum` or `dark`."""
+        """Reduce and check the readings of the record that is named `vacuum` or `dark`."""
         if (shots := records.shots) < FEWEST_SHOTS:
             raise InputError(f"the {name} record has {shots} usable shots; give at least {FEWEST_SHOTS}", name)
         check_size(records.largest, 0, name)

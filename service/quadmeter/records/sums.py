@@ -55,6 +55,7 @@ class AngleSums:
         self._blocks = np.zeros((0, 4))  # count, Σe, Σe², the group
 
     def add(self, record: Record) -> None:
+        """Take in the next record in the order of time."""
         keys, places = np.unique(np.arange(record.modes) + 1j * record.settings.angles, return_inverse=True)
         groups = np.array([self._groups.setdefault(key, len(self._groups)) for key in keys.tolist()])
         if len(self._groups) > len(self._totals):

@@ -40,8 +40,9 @@ from quadmeter.states.protocol import Moments
 
 _MAX_GRAM = 4_000_000
 _CHUNK_VALUES = 2**17
-_UNSEEN = 1e-13  # of the largest eigenvalue of G
+_UNDETERMINED = 1e-13  # of the largest eigenvalue of G
 _NEGLIGIBLE_LEVERAGE = 1e-3
+"""A shot's residual about the fit to all the others is 1/(1 − leverage) times its own, so this changes it by 0.1%."""
 _TYPICAL_STRINGS = 4096
 _TYPICAL_PHASES = 128
 _LISTED = 1000
@@ -87,7 +88,7 @@ class SweptWeights:
         halves = in_threads(partial(self._grams, records), (0, 1), self._shots)
         for part, even, odd in zip(blocks, *halves, strict=True):
             sizes, axes = np.linalg.eigh(even + odd)
-            sizes, axes = sizes[seen := sizes > _UNSEEN * sizes[-1]], axes[:, seen]
+            sizes, axes = sizes[seen := sizes > _UNDETERMINED * sizes[-1]], axes[:, seen]
             self._inverses.append(axes / sizes @ axes.T)
             if not part.reached_by(axes @ (part.target @ axes)):
                 failed.append((part, axes))
@@ -99,6 +100,7 @@ class SweptWeights:
         self.usage = _usage(records)
 
     def weigh(self, detector: Detector, block_length: int) -> WeighedRound:
+        """For each readout, one pass fits the moments and a second takes the residuals. All shots count as one setting."""
         observables, shots = len(self._goal.observables), self._shots
         moments, every = np.zeros((len(detector.readouts), 1, observables, 3)), []
         for readout, into in zip(detector.readouts, moments[:, 0], strict=True):
@@ -124,7 +126,9 @@ class SweptWeights:
         """The observables, less their constants, from other shots of the same sweep, (1, observables)."""
         records = [Record(settings, None, outcomes)]
         pairs = zip(self._grams(records), self._sums(records, detector), strict=True)
-        return self._total([np.linalg.lstsq(gram, sums, _UNSEEN)[0].astype(np.float64) for gram, sums in pairs])[None]
+        return self._total([np.linalg.lstsq(gram, sums, _UNDETERMINED)[0].astype(np.float64) for gram, sums in pairs])[
+            None
+        ]
 
     def _total(self, fitted: Sequence[Floats]) -> Floats:
         parts = [p.target @ moments for p, moments in zip(self._blocks, fitted, strict=True)]

@@ -22,6 +22,7 @@ Part = tuple[int, Record]
 
 
 def of_job(database: Database, job_id: str) -> "Download":
+    """The raw shots of a job that keeps them."""
     with database.read() as connection:
         if not jobs.row(connection, job_id).keep_samples:
             raise NotFoundError("This job keeps no samples. Submit its request again, with keep_samples.")
@@ -34,7 +35,7 @@ def of_job(database: Database, job_id: str) -> "Download":
 
 
 class Download:
-    """The shots that were stored when it was made."""
+    """Raw shots of these modes, which can be written as a file. `parts` gives them, and they are `shots` in all."""
 
     def __init__(
         self, modes: list[int], dims: list[int], hbar: float, shots: int, parts: Callable[[], Iterable[Part]]
@@ -44,7 +45,7 @@ class Download:
         self._basis_names: dict[str, int] = {}
 
     def csv(self) -> Iterator[str]:
-        """Every digit, so that the text reads back as the same numbers."""
+        """The text of a CSV file, in pieces. It has every digit, so that it reads back as the same numbers."""
         columns = list(zip(self._modes, self._dims, strict=True))
         header = [f"{'basis' if d else 'phase'}{mode}" for mode, d in columns]
         yield ",".join(header + [f"{'outcome' if d else 'q'}{mode}" for mode, d in columns]) + "\n"
@@ -58,6 +59,7 @@ class Download:
             yield "".join(",".join(row) + "\n" for row in zip(*cells, strict=True))
 
     def npz(self) -> Iterator[bytes]:
+        """The bytes of an .npz archive, in pieces."""
         shape, sink = (self._shots, len(self._modes)), _Sink()
         large: list[tuple[str, str, tuple[int, ...], Iterable[NDArray[Any]]]] = [
             ("samples", "<f8", shape, (outcomes for _, _, outcomes in self._each())),

@@ -37,11 +37,14 @@ class _Opened:
 
 
 class Plans:
+    """The stored plans of one database."""
+
     def __init__(self, database: Database, configuration: Configuration) -> None:
         self._database, self._configuration = database, configuration
         self._opened = lru_cache(maxsize=8)(self._open)
 
     def create(self, request: models.Request, adaptive: bool = False) -> models.Plan:
+        """Plan the first round of a request, and store it. If `adaptive`, its shots decide the next round."""
         limits = self._configuration.limits
         plan, listing = lab.first_round(lab.plan_setup(request, limits), adaptive)
         with self._database.write() as connection:
@@ -49,9 +52,11 @@ class Plans:
         return plan
 
     def get(self, plan_id: str) -> models.Plan:
+        """A stored plan, with the numbers of shots that have arrived."""
         return _counted(*self._snapshot(plan_id))
 
     def delete(self, plan_id: str) -> None:
+        """Remove a plan, with its shots."""
         with self._database.write() as connection:
             plans.delete(connection, plan_id)
 
@@ -104,7 +109,7 @@ class Plans:
             uploads.delete_reference(connection, plans.progress(connection, plan_id, lock=True), name)
 
     def estimate(self, plan_id: str) -> models.Result:
-        """From the rounds that have every setting."""
+        """The result of the rounds that have shots of every setting. Raises `ConflictError` if the first has not."""
         plan, arrived = self._snapshot(plan_id)
         opened, plan = self._opened(plan_id, plan.rounds), _counted(plan, arrived)
         if lacking := lab.lacking(plan, opened.listings[0]):

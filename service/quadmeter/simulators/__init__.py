@@ -1,1 +1,1 @@
-"""Where shots come from."""
+"""Simulators that draw shots from a prepared state, and the choice among them."""

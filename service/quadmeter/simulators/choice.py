@@ -37,6 +37,7 @@ _QUICK_SHOT = 5_000
 
 
 def check_backend(name: str | None) -> None:
+    """Refuse a name that is not a simulator's. None leaves the choice to the service."""
     if name is not None and name not in SIMULATORS:
         raise InputError(f"there is no backend {name[:80]!r}; there are {', '.join(SIMULATORS)}", "backend")
 
@@ -49,7 +50,7 @@ def backend_name(state: State) -> str:
 
 
 def sampler_for(state: State) -> Simulator:
-    """The ideal shots of a built state, reduced or not."""
+    """The simulator that draws ideal shots of a prepared state."""
     if isinstance(state, GaussianState):
         return GaussianSampler(state)
     if isinstance(state, GaussianSum):

@@ -35,6 +35,7 @@ class Tree(NamedTuple):
 
 
 def tree_of(state: DenseState | SparseState) -> Tree:
+    """Arrange a state's amplitudes for sampling one mode after another, without those that are rounding error."""
     if isinstance(state, DenseState):
         flat = state.kets.ravel()
         index = np.flatnonzero(np.abs(flat) > _NEGLIGIBLE)

@@ -28,13 +28,14 @@ class Span(NamedTuple):
 
 
 def add_round(connection: sa.Connection, job_id: str, planned_round: PlannedRound) -> None:
-    """Unless the round has one already: the first plan stands, whoever made it."""
+    """Store a round's plan, unless the round has one already: the first plan stands, whoever made it."""
     if planned_round.index == len(blocks_done(connection, job_id)):
         place = {"job_id": job_id, "round": planned_round.index, "block_count": planned_round.plan.block_count}
         connection.execute(rounds.insert(), place | {"stage": codec.encode(planned_round)})
 
 
 def planned_round(connection: sa.Connection, job_id: str, index: int) -> PlannedRound:
+    """A round's plan as it was stored, with the number of blocks that it had then."""
     found = connection.execute(rounds.select().where(_of(rounds, job_id, index))).first()
     if found is None:
         raise NotFoundError("The job was deleted.")
@@ -44,27 +45,28 @@ def planned_round(connection: sa.Connection, job_id: str, index: int) -> Planned
 
 
 def blocks_done(connection: sa.Connection, job_id: str) -> list[int]:
-    """For each round that has been planned."""
+    """How many blocks the checkpoint holds, for each round that has been planned."""
     both = rounds.outerjoin(checkpoints, _of(checkpoints, job_id, rounds.c.round))
     query = sa.select(checkpoints.c.blocks).select_from(both).where(rounds.c.job_id == job_id).order_by(rounds.c.round)
     return [blocks or 0 for blocks in connection.scalars(query)]
 
 
 def tallies(connection: sa.Connection, job_id: str) -> list[Tally]:
-    """For each round that has a block, until the job completes."""
+    """The sum of the blocks so far, for each round that has one. A completed job has none."""
     query = sa.select(checkpoints.c.tally).where(checkpoints.c.job_id == job_id).order_by(checkpoints.c.round)
     dims = _dims(connection, job_id)
     return [codec.decode(content, dims) for content in connection.scalars(query) if content is not None]
 
 
 def open_spans(connection: sa.Connection, job_id: str, index: int) -> dict[Span, bool]:
-    """Those that are handed out and not yet added, in order, and whether each is measured."""
+    """A round's spans that are handed out and not yet added, in order, and whether each is measured."""
     columns = sa.select(spans.c.start, spans.c.stop, spans.c.tallies.is_not(None))
     found = connection.execute(columns.where(_of(spans, job_id, index)).order_by(spans.c.start))
     return {Span(job_id, index, start, stop): bool(measured) for start, stop, measured in found}
 
 
 def open_span(connection: sa.Connection, span: Span) -> None:
+    """Note that a span has been handed to the workers."""
     connection.execute(spans.insert(), span._asdict())
 
 
@@ -106,11 +108,12 @@ def add_block(connection: sa.Connection, span: Span) -> bool:
 
 
 def drop_spans(connection: sa.Connection, job_id: str) -> None:
+    """Forget the spans that are under way, of a job that has ended."""
     connection.execute(spans.delete().where(spans.c.job_id == job_id))
 
 
 def drop_tallies(connection: sa.Connection, job_id: str) -> None:
-    """A completed job needs only its result, and a tally can be a thousand times as large."""
+    """Remove a completed job's tallies. It needs only its result, and a tally can be a thousand times as large."""
     connection.execute(checkpoints.update().where(checkpoints.c.job_id == job_id), {"tally": None})
 
 

@@ -32,7 +32,7 @@ _POSTGRES_DEFAULTS: dict[str, Any] = {
 
 
 class Database:
-    """Touches nothing until it is first used."""
+    """The database at `url` or, without one, the SQLite file in `data_dir`. It is not touched until it is first used."""
 
     def __init__(self, url: str | None, data_dir: Path) -> None:
         self.url = _address(url, data_dir)
@@ -54,6 +54,7 @@ class Database:
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
+        """A connection for queries. Raises `UnavailableError` during an outage."""
         with outages(), self.engine.connect() as connection:
             yield connection
 
@@ -68,6 +69,7 @@ class Database:
             yield connection
 
     def ping(self) -> None:
+        """Raise `UnavailableError` unless the database answers."""
         with self.read() as connection:
             connection.exec_driver_sql("SELECT version_num FROM alembic_version").all()
 

@@ -22,6 +22,7 @@ _SUMMARY = [column for column in jobs.c if column.name != "result"]
 
 
 def add(connection: sa.Connection, setup: Setup, limits: Limits, key: str | None, digest: str) -> Any:
+    """Store a new job as queued, with its request and the limits that admitted it, and return its row."""
     experiment, asked = setup.experiment, setup.request
     values = {
         "id": uuid.uuid4().hex,
@@ -50,7 +51,10 @@ def add(connection: sa.Connection, setup: Setup, limits: Limits, key: str | None
 
 
 def row(connection: sa.Connection, job_id: str, *, lock: bool = False, result: bool = False) -> Any:
-    """Whoever changes a job, or anything that belongs to it, takes the `lock` first."""
+    """A job's row, with its `result` if that is asked for.
+
+    Whoever changes a job, or anything that belongs to it, takes the `lock` first.
+    """
     query = sa.select(*(jobs.c if result else _SUMMARY)).where(jobs.c.id == job_id)
     found = connection.execute(query.with_for_update() if lock else query).first() if job_id.isalnum() else None
     if found is None:
@@ -59,7 +63,7 @@ def row(connection: sa.Connection, job_id: str, *, lock: bool = False, result: b
 
 
 def request(connection: sa.Connection, job_id: str) -> Any:
-    """Its row of `job_requests`."""
+    """A job's row of `job_requests`."""
     found = connection.execute(job_requests.select().where(job_requests.c.job_id == job_id)).first()
     if found is None:
         raise _missing(job_id)
@@ -77,11 +81,12 @@ def submitted_under(connection: sa.Connection, key: str | None, digest: str) -> 
 
 
 def update(connection: sa.Connection, job_id: str, **columns: Any) -> None:
+    """Set columns of a job's row."""
     connection.execute(jobs.update().where(jobs.c.id == job_id).values(columns))
 
 
 def end(connection: sa.Connection, job_id: str, status: str, **columns: Any) -> bool:
-    """False if the job had already ended, in which case nothing changes."""
+    """Give a job its final status and these columns. False if it had already ended, in which case nothing changes."""
     if row(connection, job_id, lock=True).status not in ACTIVE:
         return False
     update(connection, job_id, status=status, finished_at=time.time(), **columns)
@@ -89,12 +94,14 @@ def end(connection: sa.Connection, job_id: str, status: str, **columns: Any) -> 
 
 
 def delete(connection: sa.Connection, job_id: str) -> None:
+    """Remove a job that has ended, with all that belongs to it."""
     if (status := row(connection, job_id, lock=True).status) in ACTIVE:
         raise ConflictError(f"The job is {status}. Cancel it first.")
     connection.execute(jobs.delete().where(jobs.c.id == job_id))
 
 
 def counts(connection: sa.Connection, statuses: Sequence[str]) -> dict[str, int]:
+    """How many jobs have each of these statuses."""
     query = sa.select(jobs.c.status, sa.func.count()).where(jobs.c.status.in_(statuses)).group_by(jobs.c.status)
     return dict.fromkeys(statuses, 0) | {found[0]: found[1] for found in connection.execute(query)}
 
@@ -107,6 +114,7 @@ def running_on(connection: sa.Connection) -> set[str]:
 def page(
     connection: sa.Connection, status: str | None, label: str | None, before: int | None, size: int
 ) -> models.JobPage:
+    """Up to `size` jobs with this status and label, newest first, from those whose number is below `before`."""
     query = sa.select(*_SUMMARY).order_by(jobs.c.number.desc()).limit(size + 1)
     for column, wanted in ((jobs.c.status, status), (jobs.c.label, label)):
         if wanted is not None:

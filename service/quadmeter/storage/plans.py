@@ -15,6 +15,7 @@ from quadmeter_client import models
 
 
 def add(connection: sa.Connection, request: models.Request, limits: Limits, plan: models.Plan, first: Listing) -> None:
+    """Store a new plan with its request, the limits that admitted it, and its first round."""
     row = {
         "id": plan.id,
         "created_at": time.time(),
@@ -38,28 +39,30 @@ def revise(connection: sa.Connection, plan: models.Plan, added: Listing | None) 
 
 
 def progress(connection: sa.Connection, plan_id: str, *, lock: bool = False) -> Any:
-    """Its counts of `rounds`, `uploads` and `rows`. Whoever adds to a plan takes the `lock` first."""
+    """A plan's counts of `rounds`, `uploads` and `rows`. Whoever adds to a plan takes the `lock` first."""
     query = plan_progress.select().filter_by(plan_id=plan_id)
     return _found(connection, plan_id, query.with_for_update() if lock else query)
 
 
 def request(connection: sa.Connection, plan_id: str) -> tuple[models.Request, Limits]:
-    """With its seed."""
+    """The request that a plan was made for, with its seed, and the limits that admitted it."""
     return provenance.restored(*_row(connection, plan_id, plans.c.request, plans.c.limits))
 
 
 def document(connection: sa.Connection, plan_id: str) -> models.Plan:
-    """As it was given out, with no shots received."""
+    """The plan as it was given out, with no shots received."""
     return models.Plan.model_validate_json(_row(connection, plan_id, plans.c.document).document)
 
 
 def listing(connection: sa.Connection, plan_id: str, index: int) -> Listing:
+    """One round of a plan."""
     row = _found(connection, plan_id, plan_rounds.select().filter_by(plan_id=plan_id, round=index))
     planned_round = codec.decode(row.stage)
     return Listing(planned_round, codec.as_settings(codec.decode(row.settings), planned_round.plan.terms.dims))
 
 
 def delete(connection: sa.Connection, plan_id: str) -> None:
+    """Remove a plan, with its rounds and uploads."""
     progress(connection, plan_id, lock=True)
     connection.execute(plans.delete().filter_by(id=plan_id))
 

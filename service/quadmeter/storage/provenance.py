@@ -14,7 +14,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "strawberryfields", "thewalrus")
 
 
 def versions(earlier: dict[str, list[str]] | None = None) -> dict[str, list[str]]:
-    """The earlier versions, and after them this process's where they differ."""
+    """The versions of quadmeter and its libraries: the `earlier` ones, and after them this process's where they differ."""
     merged = dict(earlier or {})
     for name, installed in _installed().items():
         merged[name] = list(dict.fromkeys([*merged.get(name, []), installed]))
@@ -27,7 +27,7 @@ def seeded(request: Request, seed: int) -> str:
 
 
 def digest(request: Request) -> str:
-    """The same for two bodies that differ only in layout, or in stating a default."""
+    """A hash of a request that is the same for two bodies that differ only in layout, or in stating a default."""
     return hashlib.sha256(request.model_dump_json(exclude_defaults=True).encode()).hexdigest()
 
 

@@ -49,7 +49,7 @@ def add(
 
 
 def pieces(connection: sa.Connection, job_id: str) -> list[Piece]:
-    """Those that the job's checkpoints hold, in the order measured."""
+    """The pieces of a job's shots that its checkpoints hold, in the order measured."""
     same_round = (checkpoints.c.job_id == samples.c.job_id) & (checkpoints.c.round == samples.c.round)
     query = sa.select(*(samples.c[name] for name in Piece._fields)).join(checkpoints, same_round)
     query = query.where(samples.c.job_id == job_id, samples.c.block < checkpoints.c.blocks)
@@ -65,7 +65,7 @@ def records(database: Database, which: Sequence[Piece], dims: Sequence[int] = ()
 
 
 def diagnostics(connection: sa.Connection, job_id: str, which: Sequence[Piece]) -> Diagnostics:
-    """Those of a device, added over the blocks of these pieces."""
+    """A device's diagnostics, added over the blocks of these pieces."""
     blocks, known = {(piece.round, piece.block) for piece in which}, [field.name for field in fields(Diagnostics)]
     query = sa.select(samples.c.round, samples.c.block, samples.c.diagnostics).filter_by(job_id=job_id, piece=0)
     found = (stored for *block, stored in connection.execute(query) if tuple(block) in blocks)
@@ -73,7 +73,7 @@ def diagnostics(connection: sa.Connection, job_id: str, which: Sequence[Piece]) 
 
 
 def calibrations(database: Database, which: Sequence[Piece], modes: int, hbar: float) -> Iterator[BlockCalibration]:
-    """Those that a device measured for these pieces, if it measures them."""
+    """The calibration of each of these pieces, if their device measured one. It has so many modes, at this ħ."""
     for piece in which:
         stored, found = _row(database, piece, "calibration", "diagnostics")
         if stored is not None:

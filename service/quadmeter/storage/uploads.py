@@ -47,7 +47,7 @@ def receipt_under(
 
 
 def received(connection: sa.Connection, plan_id: str, target: UploadTarget) -> int:
-    """The usable shots that have arrived for it."""
+    """How many usable shots have arrived for a setting or a calibration record."""
     query = sa.select(sa.func.sum(uploads.c.shots)).filter_by(plan_id=plan_id, **_columns(target))
     return int(connection.scalar(query) or 0)
 

@@ -1,1 +1,1 @@
-"""Translation between the wire models and the mathematics."""
+"""Translation from the wire models to the mathematics, and back."""

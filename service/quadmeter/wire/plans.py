@@ -50,11 +50,12 @@ class AcceptedUpload:
 
 
 def plan_setup(request: models.Request, limits: Limits) -> Setup:
+    """Check a request for a plan, which needs no state and may have as many shots as a job."""
     return set_up(request, limits, limits.job_shots, measuring=False)
 
 
 def first_round(setup: Setup, adaptive: bool) -> tuple[models.Plan, Listing]:
-    """All the shots that the prior calls for or, if `adaptive`, only those to take before looking at any."""
+    """Plan all the shots that the prior calls for or, if `adaptive`, only those to take before any is looked at."""
     experiment = setup.experiment
     adaptive = (adaptive or setup.request.prior == "pilot") and experiment.goal.has_outcomes
     if adaptive and (planned_round := next_round(experiment, [])) is not None:
@@ -70,7 +71,7 @@ def first_round(setup: Setup, adaptive: bool) -> tuple[models.Plan, Listing]:
 
 
 def with_round(setup: Setup, plan: models.Plan, planned_round: PlannedRound) -> tuple[models.Plan, Listing]:
-    """The new settings follow the earlier ones, which keep their indices."""
+    """The plan with one more round. The new settings follow the earlier ones, which keep their indices."""
     listing, usage = _listed(setup, planned_round)
     added = [
         PlanSetting(**dict(s), round=planned_round.index) for s in wire_settings(setup, usage.settings, usage.shots)

@@ -43,7 +43,10 @@ class Setup:
 
 
 def set_up(request: models.Request, limits: Limits, most_shots: int, *, measuring: bool) -> Setup:
-    """`measuring` is false for a plan, which needs no state."""
+    """Check a request against the limits, prepare its states, and make its experiment.
+
+    `most_shots` is the limit that applies. `measuring` is false where nothing is simulated, and no state is needed.
+    """
     check_backend(request.backend)
     if request.state is None and (measuring or request.prior == "state"):
         raise InputError("a simulator needs a state" if measuring else "the prior 'state' needs a state", "state")

@@ -22,6 +22,7 @@ _LISTED_SETTINGS = 1000
 
 
 def wire_result(setup: Setup, report: Report) -> models.Result:
+    """A report as a `Result`, with every mode numbered as in the request."""
     experiment, usage = setup.experiment, report.usage
     estimates = [
         models.Estimate(
@@ -54,6 +55,7 @@ def wire_result(setup: Setup, report: Report) -> models.Result:
 
 
 def wire_plan(setup: Setup, forecast: Forecast, identifier: str) -> models.Plan:
+    """A forecast as a `Plan` that has this id."""
     experiment, plan = setup.experiment, forecast.planned_round.plan
     usage = Usage.planned(plan)
     predictions = zip(experiment.goal.observables, forecast.std_errors, forecast.variance_bounds, strict=True)
@@ -72,7 +74,7 @@ def wire_plan(setup: Setup, forecast: Forecast, identifier: str) -> models.Plan:
 
 
 def wire_settings(setup: Setup, settings: Settings, shots: Ints) -> list[models.Setting]:
-    """With an entry for every mode of the state: x or the computational basis on those that no observable uses."""
+    """Settings with an entry for every mode of the state: x or the computational basis on those not in use."""
     angles = np.zeros((len(settings), setup.mode_count))
     angles[:, modes := setup.experiment.goal.modes] = settings.angles
     if not any(dims := setup.dims):
@@ -113,4 +115,5 @@ def _bound(setup: Setup, otherwise: float) -> float | list[float]:
 
 
 def wire_warnings(notices: Iterable[Notice]) -> list[models.ResultWarning]:
+    """Notices as a result lists them."""
     return [models.ResultWarning(code=n.code, message=n.message) for n in notices]

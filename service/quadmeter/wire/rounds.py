@@ -11,6 +11,7 @@ _MAX_LISTED_ANGLES = 20_000_000
 
 
 def listable(setup: Setup, planned_round: PlannedRound) -> bool:
+    """Whether a round's settings are few enough to be listed in an answer."""
     plan = planned_round.plan
     if isinstance(plan, ShadowPlan) and not plan.listed:
         return False
@@ -18,6 +19,7 @@ def listable(setup: Setup, planned_round: PlannedRound) -> bool:
 
 
 def wire_round(setup: Setup, planned_round: PlannedRound) -> models.RoundPlan:
+    """A job's planned round, with its settings if they can be listed."""
     settings = []
     if listable(setup, planned_round):
         usage = Usage.planned(planned_round.plan)

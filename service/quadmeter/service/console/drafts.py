@@ -20,6 +20,8 @@ _OF_A_STORED_PLAN = ("precision_not_met", "settings_not_listed")
 
 
 class DraftFault(BaseModel):
+    """Why a draft would be refused, and where the fault is."""
+
     detail: str
     field: str | None
     observable: int | None = None
@@ -29,6 +31,7 @@ class DraftFault(BaseModel):
 
     @classmethod
     def of(cls, error: InputError, observable: int | None = None) -> Self:
+        """From a refusal. If it is of one `observable`, the position is taken out of its message."""
         detail, position = str(error), None
         if observable is not None and (place := _PLACE.search(detail)):
             detail, position = detail[: place.start()], int(place[1])
@@ -46,6 +49,8 @@ class Cost(BaseModel):
 
 
 class Review(BaseModel):
+    """What the console shows of a draft: its faults, or what each strategy would take."""
+
     faults: list[DraftFault] = []
     costs: list[Cost] = []
 

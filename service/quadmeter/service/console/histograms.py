@@ -35,6 +35,8 @@ class Histogram(BaseModel):
 
 
 class Histograms(BaseModel):
+    """One page of histograms."""
+
     shots: int
     """How many they show."""
     pages: int
@@ -44,7 +46,10 @@ class Histograms(BaseModel):
 
 
 def histograms(excerpt: Excerpt, modes: Ints, dims: tuple[int, ...], cutoff: Cutoff | None, page: int) -> Histograms:
-    """`modes` and `dims` describe the excerpt's columns; `dims` is empty, or has 0 for a continuous mode."""
+    """The histograms of an excerpt's outcomes, for the few modes of one page.
+
+    `modes` and `dims` describe the excerpt's columns; `dims` is empty, or has 0 for a continuous mode.
+    """
     found = []
     for column in range(len(modes))[page * _MODES_ON_A_PAGE :][:_MODES_ON_A_PAGE]:
         settings, outcomes = excerpt.settings.keys[:, column], excerpt.outcomes[:, column]

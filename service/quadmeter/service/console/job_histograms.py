@@ -15,6 +15,7 @@ _ENOUGH_OUTCOMES = 2**17
 
 
 def job_histograms(service: Service, job_id: str, page: int) -> Histograms:
+    """One page of histograms of a job's first shots."""
     database = service.database
     run = Run(database, job_id)
     with database.read() as connection:

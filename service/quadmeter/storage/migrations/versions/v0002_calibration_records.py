@@ -8,6 +8,7 @@ down_revision = "0001"
 
 
 def upgrade() -> None:
+    """Add two columns, and let an upload be for no setting."""
     op.add_column("samples", sa.Column("calibration", sa.LargeBinary))
     with op.batch_alter_table("uploads") as uploads:
         uploads.add_column(sa.Column("reference", sa.Text))
