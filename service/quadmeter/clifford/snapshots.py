@@ -18,7 +18,7 @@ from quadmeter.states.sparse import SparseState
 
 @dataclass(frozen=True, eq=False)
 class Snapshots:
-    """A state together with the observables that Clifford shadows are to evaluate on it. As a `State` it is `source`."""
+    """A state with the observables that Clifford shadows are to evaluate on it. As a `State` it is `source`."""
 
     source: State
     held: clifford.State | None

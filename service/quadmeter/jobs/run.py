@@ -54,7 +54,7 @@ class Run:
         self._report_due = 0.0
 
     def planned_round(self, index: int) -> PlannedRound:
-        """A round's plan as it was stored. No round is planned twice, so a release with another planner can finish it."""
+        """A round's plan as it was stored. None is planned twice, so a release with another planner can finish it."""
         if index not in self._planned_rounds:
             with self._database.read() as connection:
                 self._planned_rounds[index] = checkpoints.planned_round(connection, self.id, index)

@@ -100,7 +100,7 @@ class SweptWeights:
         self.usage = _usage(records)
 
     def weigh(self, detector: Detector, block_length: int) -> WeighedRound:
-        """For each readout, one pass fits the moments and a second takes the residuals. All shots count as one setting."""
+        """One pass fits the moments, and a second takes the residuals. All the shots count as one setting."""
         observables, shots = len(self._goal.observables), self._shots
         moments, every = np.zeros((len(detector.readouts), 1, observables, 3)), []
         for readout, into in zip(detector.readouts, moments[:, 0], strict=True):

@@ -32,7 +32,7 @@ _POSTGRES_DEFAULTS: dict[str, Any] = {
 
 
 class Database:
-    """The database at `url` or, without one, the SQLite file in `data_dir`. It is not touched until it is first used."""
+    """The database at `url` or, without one, the SQLite file in `data_dir`. It is opened when first used."""
 
     def __init__(self, url: str | None, data_dir: Path) -> None:
         self.url = _address(url, data_dir)

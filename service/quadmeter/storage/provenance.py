@@ -14,7 +14,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "strawberryfields", "thewalrus")
 
 
 def versions(earlier: dict[str, list[str]] | None = None) -> dict[str, list[str]]:
-    """The versions of quadmeter and its libraries: the `earlier` ones, and after them this process's where they differ."""
+    """The versions of quadmeter and its libraries: the `earlier` ones, then this process's where they differ."""
     merged = dict(earlier or {})
     for name, installed in _installed().items():
         merged[name] = list(dict.fromkeys([*merged.get(name, []), installed]))
