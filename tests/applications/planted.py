@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 
 from quadmeter.limits import Limits
+from quadmeter.service.applications import apply
 from quadmeter.wire.analysis import Recorded
-from quadmeter.wire.applications import apply
 from quadmeter.wire.files import Data
 from quadmeter_client import models, states
 from tests.records.bench import SIX, XP, along, at_angles, normals, sweep

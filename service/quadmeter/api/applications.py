@@ -12,10 +12,8 @@ from quadmeter.api.device_calls import ON_A_DEVICE, awaited
 from quadmeter.api.exchange import as_json, limits_of, service_of
 from quadmeter.api.forms import read_body
 from quadmeter.api.openapi import problems, takes_data, takes_json
-from quadmeter.errors import InputError
-from quadmeter.service.facade import Service
+from quadmeter.service import applications
 from quadmeter.storage import plans
-from quadmeter.wire import applications
 from quadmeter.wire.backends import named_device
 from quadmeter.wire.documents import read_document, validated
 from quadmeter_client import models
@@ -58,7 +56,9 @@ async def _apply(model: type[Application], http: Request) -> Response:
         document, data = read_body(body, http.headers.get("content-type", ""), limits)
         request = validated(model, document)
         if (plan := getattr(request, "plan", None)) is not None:
-            return as_json(applications.apply(request, limits, data, estimate=partial(_uploaded, service, plan)))
+            with service.database.read() as connection:
+                stored = plans.request(connection, plan)[0], partial(service.lab.estimate, plan)
+            return as_json(applications.apply(request, limits, data, plan=stored))
         device = named_device(models.Request(observables="1", backend=request.backend), service.devices)
         if device is None or data is not None:
             return as_json(applications.apply(request, limits, data))
@@ -78,18 +78,6 @@ async def _apply(model: type[Application], http: Request) -> Response:
         return as_json(await anyio.to_thread.run_sync(work, limiter=anyio.CapacityLimiter(1)))
     except _DeviceError as error:
         return error.problem
-
-
-def _uploaded(service: Service, plan_id: str, wanted: models.Request) -> models.Result:
-    with service.database.read() as connection:
-        planned, _ = plans.request(connection, plan_id)
-    for field in ("named_observables", "dims", "hbar", "confidence"):
-        if getattr(planned, field) != getattr(wanted, field):
-            what = "other observables" if field == "named_observables" else f"another `{field}`"
-            raise InputError(
-                f"The plan has {what}. Make it at this application's /plans, with the same fields.", "plan"
-            )
-    return service.lab.estimate(plan_id)
 
 
 def _add_routes(model: type[Application]) -> None:

@@ -1,7 +1,7 @@
-"""Means, and second moments about them.
+"""Means of quadratures, and second moments about those means.
 
-Var q = ⟨(q − c)²⟩ − ⟨q − c⟩² for any c. With c from an earlier look the last term is of second order, and the large
-terms of a bright state cancel in every shot rather than between two estimates.
+Var q = ⟨(q − c)²⟩ − ⟨q − c⟩² for any c. With c the mean that an earlier step found, the last term is of second order in
+the errors, and the large terms of a bright state cancel in every shot rather than between two estimates.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,62 +10,75 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from quadmeter.applications.source import Guess, Quantity, Source
+from quadmeter.applications.quantities import Quantity
+from quadmeter.applications.source import ObservablesFrom, PilotMoments, ShotSource
 from quadmeter.arrays import Floats, Ints
+from quadmeter.operators.arithmetic import linear_form, quadratic_form
+from quadmeter.operators.observable import Observable, format_terms
 
-Products = Sequence[tuple[Floats, Floats]]
-"""Σ (a·r)(b·r) over pairs of rows (a, b), where r holds the quadratures in xxpp order."""
+CovarianceSum = Sequence[tuple[Floats, Floats]]
+"""Σ Cov(a·r, b·r) over pairs of rows (a, b), each (2 × modes,), where r holds the quadratures in xxpp order."""
 
-_ROUNDING = 1e-12
-
-
-def quadrature_names(modes: Ints) -> list[str]:
-    return [f"{symbol}{mode}" for symbol in "xp" for mode in modes]
-
-
-def linear(row: Floats, modes: Ints) -> str:
-    """The text of row·r. What rounding left in place of a 0 would call for angles of its own."""
-    least = _ROUNDING * np.abs(row).max()
-    terms = zip(row.tolist(), quadrature_names(modes), strict=True)
-    return "(" + " ".join(f"{weight:+} {name}" for weight, name in terms if abs(weight) > least).lstrip("+") + ")"
+MEAN_SHARE = 0.1
+"""The share of the shots that finds the mean, where one more step follows. A judgement, not an optimum: it makes the
+last step's error bars 5% wider than all the shots would, and the mean's error enters only at second order."""
 
 
-def quadratic(form: Floats, factors: Sequence[str]) -> str:
-    """The text of Σ form_ij r_i r_j. Each term is Hermitian on its own, whatever the rounding."""
-    halves = np.triu(form + form.T) / 2
-    kept = np.argwhere(np.abs(halves) > _ROUNDING * np.abs(halves).max())
-    products = (
-        f"{factors[i]}^2" if i == j else f"({factors[i]} {factors[j]} + {factors[j]} {factors[i]})" for i, j in kept
-    )
-    return " ".join(f"{halves[i, j]:+} {product}" for (i, j), product in zip(kept, products, strict=True))
+def normal_quantile(confidence: float) -> float:
+    """Return z such that ±z standard deviations of a normal distribution hold this probability: 1.96 for 0.95."""
+    return float(-ndtri((1 - confidence) / 2))
 
 
-def normal_quantile(source: Source) -> float:
-    return float(-ndtri((1 - source.confidence) / 2))
+def find_mean(source: ShotSource, share: float, modes: Ints, rows: Floats | None = None) -> PilotMoments:
+    """Spend a share of the shots on the mean of r.
 
-
-def find_mean(source: Source, share: float, modes: Ints, rows: Floats | None = None) -> Guess:
-    """With `rows`, only the mean along them is found."""
+    With `rows`, (directions, 2 × modes), only each row·r is measured, and the mean is the shortest that fits them.
+    """
     rows = np.eye(2 * len(modes)) if rows is None else rows
-    texts = [linear(row, modes) for row in rows]
-    found = source.look(share, {text: text for text in texts})
-    return Guess(modes, np.linalg.lstsq(rows, np.array([found[text].value for text in texts]))[0].astype(np.float64))
+    forms = [linear_form(row, modes) for row in rows]
+    found = source.estimate(share, {_label(form): form for form in forms})
+    means = np.array([found[_label(form)].value for form in forms])
+    return PilotMoments(modes, np.linalg.lstsq(rows, means)[0].astype(np.float64))
+
+
+def offset_name(row: Floats, modes: Ints) -> str:
+    """Return the name under which `central_moments` reports ⟨row·(r − pilot.mean)⟩."""
+    return f"offset({_label(linear_form(row, modes))})"
 
 
 def central_moments(
-    source: Source, share: float, guess: Guess, wanted: Mapping[str, Products], plain: Mapping[str, str] | None = None
+    source: ShotSource,
+    share: float,
+    pilot: PilotMoments,
+    wanted: Mapping[str, CovarianceSum],
+    uncentred: ObservablesFrom | None = None,
 ) -> dict[str, Quantity]:
-    """The `wanted` sums of covariances, the `plain` observables, and each row's offset from the guess by its text."""
-    texts = {name: [(linear(a, guess.modes), linear(b, guess.modes)) for a, b in ab] for name, ab in wanted.items()}
-    names = quadrature_names(guess.modes)
-    centred = {name: quadratic(np.sum([np.outer(a, b) for a, b in ab], axis=0), names) for name, ab in wanted.items()}
-    rows = {row: row for pairs in texts.values() for pair in pairs for row in pair}
-    found, reach = source.look(share, plain or {}, centred | rows, guess), normal_quantile(source)
-    for name, pairs in texts.items():
-        offsets = [(found[a], found[b]) for a, b in pairs]
+    """Estimate sums of covariances in one step, as Cov(a·r, b·r) = ⟨(a·d)(b·d)⟩ − ⟨a·d⟩⟨b·d⟩ with d = r − pilot.mean.
+
+    Returns the `wanted` sums and the `uncentred` observables by name, and each offset ⟨a·d⟩ by its `offset_name`.
+    """
+    modes, reach = pilot.modes, normal_quantile(source.confidence)
+    centred = {
+        name: quadratic_form(np.sum([np.outer(a, b) for a, b in pairs], axis=0), modes)
+        for name, pairs in wanted.items()
+    }
+    rows = {row.tobytes(): row for pairs in wanted.values() for pair in pairs for row in pair}
+    names = {key: offset_name(row, modes) for key, row in rows.items()}
+    centred |= {names[key]: linear_form(row, modes) for key, row in rows.items()}
+    found = source.estimate_centred(share, pilot, centred, uncentred)
+    for name, pairs in wanted.items():
+        offsets = [(found[names[a.tobytes()]], found[names[b.tobytes()]]) for a, b in pairs]
+        moment = found[name] + -sum(a.value * b.value for a, b in offsets)
+        # The offsets share the moment's shots, with a correlation that is not known. So the error e of their products
+        # adds in full to the moment's s, which holds for any correlation: the variance grows by (s + e)² − s².
         error = sum(abs(a.value) * b.std_error + abs(b.value) * a.std_error for a, b in offsets)
+        moment = moment.with_linearisation(error * (2 * moment.std_error + error), reach * error, reach * error)
         if (exact := found[name].exact) is not None:
             exact -= sum((a.exact or 0.0) * (b.exact or 0.0) for a, b in offsets)
-        about_mean = found[name] + -sum(a.value * b.value for a, b in offsets)
-        found[name] = replace(about_mean.widened(error, reach * error, reach * error), exact=exact)
+        found[name] = replace(moment, exact=exact)
     return found
+
+
+def _label(form: Observable) -> str:
+    """A name for warnings and jobs to show. Forms that agree to its 12 digits are measured once."""
+    return format_terms(form.terms, len(form.terms))

@@ -1,69 +1,68 @@
-"""What an application asks of its shots, and what it answers with."""
+"""What an application needs of its shots, whether they are simulated, taken on a device or recorded.
+
+An application works in steps. Each step estimates some observables, which may depend on what earlier steps found.
+"""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
+from quadmeter.applications.quantities import Quantity
 from quadmeter.arrays import Floats, Ints
-from quadmeter.errors import Notice
+from quadmeter.operators.observable import Observable
+from quadmeter.states.gaussian import GaussianState
 
+ObservablesFrom = Callable[[Floats], Mapping[str, Observable]]
+"""Given a point o, (2 × modes,), it writes the same named observables in terms of r − o instead of r.
 
-@dataclass(frozen=True)
-class Quantity:
-    value: float
-    std_error: float
-    low: float
-    high: float
-    bias: float = 0.0
-    exact: float | None = None
-
-    def __add__(self, shift: float) -> "Quantity":
-        return self.through(lambda value: value + shift, 1.0)
-
-    def through(self, function: Callable[[float], float], slope: float) -> "Quantity":
-        """A monotone function of it, with this slope at the value. The interval keeps its coverage exactly."""
-        low, high = sorted((function(self.low), function(self.high)))
-        exact = None if self.exact is None else function(self.exact)
-        return Quantity(function(self.value), abs(slope) * self.std_error, low, high, slope * self.bias, exact)
-
-    def widened(self, error: float, below: float, above: float) -> "Quantity":
-        """Errors add in full, which holds however they are correlated."""
-        return replace(self, std_error=self.std_error + error, low=self.low - below, high=self.high + above)
+It is a function, so that a large o can cancel against a bright probe's mean before any power is expanded.
+"""
 
 
 @dataclass(frozen=True, eq=False)
-class Guess:
-    """What is known so far of some modes, in xxpp order."""
+class PilotMoments:
+    """What earlier steps found of the quadratures r of some modes, in xxpp order."""
 
     modes: Ints
     mean: Floats
+    """(2 × modes,)."""
     cov: Floats | None = None
+    """(2 × modes, 2 × modes), or None if only the mean is known."""
+
+    def padded_mean(self, mode_count: int) -> Floats:
+        """Return the mean for all `mode_count` modes, (2 × mode_count,), with 0 on the other modes."""
+        mean = np.zeros(2 * mode_count)
+        mean[self._rows(mode_count)] = self.mean
+        return mean
+
+    def as_prior(self, mode_count: int, hbar: float) -> GaussianState:
+        """Return a state to plan for: these moments, the vacuum for what is unknown, and noise to make it physical."""
+        cov, rows = np.eye(2 * mode_count) * hbar / 2, self._rows(mode_count)
+        if self.cov is not None:
+            cov[np.ix_(rows, rows)] = (self.cov + self.cov.T) / 2
+        least = np.linalg.eigvalsh(cov + 0.5j * hbar * np.kron([[0, 1], [-1, 0]], np.eye(mode_count)))[0]
+        return GaussianState(self.padded_mean(mode_count), cov - 2 * min(least, 0.0) * np.eye(2 * mode_count), hbar)
+
+    def _rows(self, mode_count: int) -> Ints:
+        return np.concatenate([self.modes, self.modes + mode_count])
 
 
-class Source(Protocol):
-    """A simulator, a device or recorded data."""
+class ShotSource(Protocol):
+    """Estimates observables, one step at a time. `service.shot_sources` has one for each origin of shots."""
 
     hbar: float
     confidence: float
-    fresh: bool
-    """Whether each look takes new shots. Otherwise each reads all the recorded ones."""
+    independent_steps: bool
+    """Whether each step takes new shots. Otherwise each reads all the recorded ones, whatever its `share`."""
 
-    def look(
-        self,
-        share: float,
-        plain: Mapping[str, str],
-        centred: Mapping[str, str] | None = None,
-        guess: Guess | None = None,
-    ) -> dict[str, Quantity]:
-        """Estimate observables by name, on this share of the shots. In `centred`, x and p count from the guess."""
+    def estimate(self, share: float, observables: Mapping[str, Observable]) -> dict[str, Quantity]:
+        """Estimate the observables, by name, on this share of all the application's shots."""
         ...
 
-
-@dataclass(frozen=True, eq=False)
-class Findings:
-    quantities: dict[str, Quantity]
-    notices: list[Notice] = field(default_factory=list)
-    mean: Floats | None = None
-    cov: Floats | None = None
-    squeezed_axis: Floats | None = None
-    entangled: bool | None = None
+    def estimate_centred(
+        self, share: float, pilot: PilotMoments, centred: Mapping[str, Observable], uncentred: ObservablesFrom | None
+    ) -> dict[str, Quantity]:
+        """Estimate A(r − pilot.mean) for each A in `centred`, and the `uncentred` observables on the same shots."""
+        ...

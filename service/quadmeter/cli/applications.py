@@ -52,7 +52,7 @@ def command(route: str) -> Callable[..., None]:
             if not files and (flags.vacuum or flags.dark):
                 raise InputError("A vacuum or dark file calibrates files of shots, and none is given.")
             if url is None:
-                from quadmeter.wire.applications import apply
+                from quadmeter.service.applications import apply
 
                 result = apply(request, limits, flags.read(files) if files else None)
             else:

@@ -116,7 +116,7 @@ def _stabiliser_target(source: Source, dims: Sequence[int]) -> Tableau | None:
 
 
 def _pauli_target(source: Source, observable: Observable, dims: Sequence[int]) -> PauliSum:
-    if not isinstance(source, str):
+    if not isinstance(source, str | Observable):
         return matrix_sum(dims, *source.dense(dims), "observables")
     matrices = {a: operator_matrix(dims[0], ~a) for a in {a for monomial in observable.terms for _, a, _ in monomial}}
     terms = {(): observable.constant, **observable.terms}

@@ -1,4 +1,4 @@
-"""Which basis measures each Gell-Mann matrix of some observables."""
+"""Choosing the basis in which each Gell-Mann matrix of some observables is measured."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,13 +8,15 @@ from quadmeter.operators.gell_mann import band_basis, home_basis
 from quadmeter.operators.observable import Observable
 
 Bases = dict[tuple[int, int], int]
-"""The code for each (mode, operator id)."""
+"""The code of the basis that measures each (mode, operator id)."""
 
 
 def choose_bases(observables: Sequence[Observable], shared: bool) -> Bases:
-    """Shared bases pair each qudit's levels by round robin or by bands, whichever gathers its terms better.
+    """Return the code of a basis, as `gell_mann` numbers them, for each Gell-Mann matrix on each qudit in use.
 
-    A round robin needs fewest bases for a full matrix. Bands need two for x, where it would need d − 1.
+    Unless `shared`, each matrix is measured in its own eigenbasis. Shared bases pair a qudit's levels by round robin or
+    by bands, whichever gathers its terms better. A round robin needs fewest bases for a full matrix. Bands need two
+    for x, where a round robin would need d − 1.
     """
     squares: dict[tuple[int, int], dict[int, float]] = defaultdict(lambda: defaultdict(float))
     for observable in filter(lambda each: each.dims, observables):
@@ -33,7 +35,7 @@ def choose_bases(observables: Sequence[Observable], shared: bool) -> Bases:
 
 
 def _cost(codes: dict[int, int], weights: dict[int, float]) -> float:
-    """The standard deviation of one shot, were the matrices uncorrelated."""
+    """Roughly one shot's standard deviation: Σ √(Σ squared coefficients) over the bases but the computational one."""
     totals: dict[int, float] = defaultdict(float)
     for operator_id, code in codes.items():
         totals[code] += weights[operator_id] * (code != 0)

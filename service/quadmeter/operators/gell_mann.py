@@ -24,19 +24,22 @@ _FIRST_DIAGONAL = 3  # takes code 0, which is what a setting gives the modes tha
 
 
 def identify(kind: str, j: int, k: int) -> int:
-    """The id of GS(j,k) or GA(j,k) for j < k, or of GD(k) for j = k."""
+    """Return the operator id of GS(j,k) or GA(j,k) for j < k, or of GD(k) for j = k."""
     return k * k + 2 * j + (kind == "GA")
 
 
 def describe(operator_id: int) -> tuple[str, int, int]:
-    """The inverse of `identify`."""
+    """Return the kind (`GS`, `GA` or `GD`) and the levels j and k of an operator id. This undoes `identify`."""
     k = isqrt(operator_id)
     j, antisymmetric = divmod(operator_id - k * k, 2)
     return "GD" if j == k else "GA" if antisymmetric else "GS", j, k
 
 
 def operator_matrix(d: int, operator_id: int) -> Complexes:
-    """GS = |j⟩⟨k| + |k⟩⟨j|, GA = −i|j⟩⟨k| + i|k⟩⟨j|, GD(l) = √(2/(l(l+1))) (Σ_{j<l} |j⟩⟨j| − l |l⟩⟨l|)."""
+    """Return a Gell-Mann matrix on d levels, as (d, d).
+
+    GS = |j⟩⟨k| + |k⟩⟨j|, GA = −i|j⟩⟨k| + i|k⟩⟨j|, and GD(l) = √(2/(l(l+1))) (Σ_{j<l} |j⟩⟨j| − l |l⟩⟨l|).
+    """
     kind, j, k = describe(operator_id)
     if kind == "GD":
         return np.diag(eigenvalues(d, operator_id)).astype(np.complex128)
@@ -47,7 +50,7 @@ def operator_matrix(d: int, operator_id: int) -> Complexes:
 
 
 def eigenvalues(d: int, operator_id: int) -> Floats:
-    """The operator's value for each outcome, in any basis that covers it."""
+    """Return a Gell-Mann matrix's value for each outcome, as (d,). It is the same in any basis that measures it."""
     if operator_id == 0:
         return np.ones(d)
     kind, j, k = describe(operator_id)
@@ -60,13 +63,13 @@ def eigenvalues(d: int, operator_id: int) -> Floats:
 
 
 def norm(operator_id: int) -> float:
-    """The largest |eigenvalue|."""
+    """Return the largest |eigenvalue| of a Gell-Mann matrix."""
     kind, _, k = describe(operator_id)
     return sqrt(2 * k / (k + 1)) if kind == "GD" else 1.0
 
 
 def home_basis(d: int, operator_id: int, *, shared: bool) -> int:
-    """The code of the basis that measures an operator: its own as in the paper, or one `shared` with others."""
+    """Return the code of a basis that measures a Gell-Mann matrix: its own, or if `shared` one of a round robin."""
     if not shared:
         return 0 if operator_id == _FIRST_DIAGONAL else operator_id
     kind, j, k = describe(operator_id)
@@ -77,14 +80,14 @@ def home_basis(d: int, operator_id: int, *, shared: bool) -> int:
 
 
 def band_basis(d: int, operator_id: int) -> int:
-    """The code of a basis that an operator shares with those on levels as far apart as its own."""
+    """Return the code of the basis that a Gell-Mann matrix shares with others whose levels lie as far apart."""
     kind, j, k = describe(operator_id)
     return 0 if kind == "GD" else 2 * d * d + 4 * (k - j) + 2 * (j // (k - j) % 2) + (kind == "GA")
 
 
 @lru_cache(maxsize=4096)
 def turned_pairs(d: int, code: int) -> tuple[str, tuple[tuple[int, int], ...]]:
-    """A basis as `GS` or `GA` and the pairs of levels that it mixes. The computational one is `GD` and has none."""
+    """Return a basis's kind, `GS` or `GA`, and the pairs of levels that it mixes: for the computational one, `GD`."""
     if code < d * d:
         kind, j, k = describe(code)
         return kind, (() if kind == "GD" else ((j, k),))
@@ -100,7 +103,7 @@ def turned_pairs(d: int, code: int) -> tuple[str, tuple[tuple[int, int], ...]]:
 
 
 def basis_name(d: int, code: int) -> str:
-    """`X`, `Y` or `Z` on a qubit; otherwise as in `GD`, `GD(2)`, `GS(0,1)` and `GA(0,3)(1,2)`."""
+    """Return the name that users see: `X`, `Y` or `Z` on a qubit, or as in `GD`, `GS(0,1)` and `GA(0,3)(1,2)`."""
     kind, pairs = turned_pairs(d, code)
     if d == 2:
         return {"GS": "X", "GA": "Y", "GD": "Z"}[kind]
@@ -110,7 +113,7 @@ def basis_name(d: int, code: int) -> str:
 
 
 def basis_matrix(d: int, code: int) -> Complexes:
-    """The unitary whose column k is the state of outcome k."""
+    """Return a basis as the (d, d) unitary whose column k is the state of outcome k."""
     kind, pairs = turned_pairs(d, int(code))
     phase = 1j if kind == "GA" else 1.0
     unitary = np.eye(d, dtype=np.complex128)

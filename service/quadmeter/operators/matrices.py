@@ -1,4 +1,8 @@
-"""Between matrices, projectors and sums of Gell-Mann strings."""
+"""Matrices and projectors on qudits, and their decomposition into Gell-Mann strings.
+
+A Gell-Mann string is a tensor product with one Gell-Mann matrix, or the identity, on each qudit. Throughout, `dims`
+has the levels of every mode of the request, with 0 for a continuous one.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -35,10 +39,11 @@ class Matrix:
 
     @classmethod
     def of(cls, matrix: Complexes, modes: Sequence[int] | None = None) -> "Matrix":
+        """Wrap a (size, size) array. The first of `modes` is the most significant digit of its indices."""
         return cls(len(matrix), np.asarray(matrix, np.complex128).tobytes(), None if modes is None else tuple(modes))
 
     def dense(self, dims: Sequence[int]) -> tuple[Sequence[int], Complexes]:
-        """Its qudits, and the matrix once it is checked."""
+        """Return the modes that it acts on and the (size, size) array, which must fit `dims` and be Hermitian."""
         modes = _qudits(self.modes, dims, "matrix")
         levels = [dims[mode] for mode in modes]
         if self.size != prod(levels):
@@ -69,11 +74,12 @@ class Projector:
     def of(
         cls, amplitudes: Complexes, basis: Sequence[Sequence[int]] | None, modes: Sequence[int] | None
     ) -> "Projector":
+        """Wrap the amplitudes, (states,). `basis`, (states, qudits), has the levels of each if they are not all."""
         rows = None if basis is None else tuple(map(tuple, basis))
         return cls(np.asarray(amplitudes, np.complex128).tobytes(), rows, None if modes is None else tuple(modes))
 
     def entries(self, dims: Sequence[int]) -> tuple[Sequence[int], Ints, Complexes]:
-        """Its qudits, the levels (states, qudits) of the basis states that it holds, and their amplitudes."""
+        """Return its modes, the levels (states, qudits) of the basis states that it holds, and their amplitudes."""
         modes, amplitudes = _qudits(self.modes, dims, "projector"), np.frombuffer(self.amplitudes, np.complex128)
         levels = [dims[mode] for mode in modes]
         if self.basis is None:
@@ -96,6 +102,7 @@ class Projector:
         return modes, digits, amplitudes
 
     def dense(self, dims: Sequence[int]) -> tuple[Sequence[int], Complexes]:
+        """Return the modes that it acts on and |ψ⟩⟨ψ| as a square array, unless that is past the limit."""
         modes, digits, amplitudes = self.entries(dims)
         levels = [dims[mode] for mode in modes]
         if prod(levels) > _PROJECTOR_SIZE:
@@ -109,6 +116,7 @@ class Projector:
 
 
 def matrix_terms(source: Matrix | Projector, dims: Sequence[int], limits: Limits) -> dict[Monomial, complex]:
+    """Return the coefficient tr(QM)/tr(Q²) of each Gell-Mann string Q in the matrix M, keyed by its monomial."""
     modes, matrix = source.dense(dims)
     levels = [dims[mode] for mode in modes]
     # What rounding left in the entries that should be 0 would otherwise cost settings of its own.
@@ -151,7 +159,10 @@ def _qudits(modes: tuple[int, ...] | None, dims: Sequence[int], what: str) -> Se
 
 
 def spectral_norm(terms: Mapping[Monomial, float], dims: Mapping[int, int]) -> float:
-    """‖Σ α Q‖ for Gell-Mann strings Q. Where the matrix is too large to build, its upper bound Σ |α| ‖Q‖."""
+    """Return ‖Σ α Q‖, the largest |eigenvalue| of a sum of Gell-Mann strings. `dims` has each qudit's levels.
+
+    Where the matrix is too large to build, or the eigensolver fails, return the upper bound Σ |α| ‖Q‖.
+    """
     upper = sum(abs(c) * prod(norm(~a) for _, a, _ in monomial) for monomial, c in terms.items())
     modes = sorted({mode for monomial in terms for mode, _, _ in monomial})
     size = prod(dims[mode] for mode in modes)
@@ -168,7 +179,7 @@ def spectral_norm(terms: Mapping[Monomial, float], dims: Mapping[int, int]) -> f
 
 
 def _sparse(terms: Mapping[Monomial, float], dims: Mapping[int, int]) -> csr_array:
-    """A Gell-Mann matrix has at most one entry in each row, and so has a string of them."""
+    """Build Σ α Q as a sparse matrix. A Gell-Mann matrix has at most one entry in a row, and so has a string."""
     size, place = prod(dims.values()), {mode: index for index, mode in enumerate(dims)}
     ids = np.zeros((len(terms), len(dims)), np.int64)
     for row, monomial in zip(ids, terms, strict=True):

@@ -1,9 +1,9 @@
-"""Observables: named Hermitian polynomials."""
+"""Observables, which are named Hermitian polynomials in x, p and Gell-Mann matrices: reading and writing them."""
 
 import cmath
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 
@@ -18,12 +18,13 @@ _IMAGINARY_TOLERANCE = 1e-10
 _CHARACTERS_PER_TERM = 160
 _TERM_BREAK = re.compile(r"[^-+*/^(eE\s]\s*+[-+]")
 
-Source = str | Matrix | Projector
-
 
 @dataclass(frozen=True, eq=False)
 class Observable:
-    """constant + Σ coefficient × monomial, with the monomials in Weyl order."""
+    """The operator constant + Σ coefficient × monomial, with real coefficients and the monomials in Weyl order.
+
+    Observables compare by value, so that a cache recognises one that was built again.
+    """
 
     name: str
     constant: float
@@ -31,13 +32,30 @@ class Observable:
     dims: Mapping[int, int] = field(default_factory=dict)
     """The levels of each qudit in the terms, where a factor (mode, ~id, 0) is a Gell-Mann matrix."""
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Observable) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @property
+    def _key(self) -> tuple[object, ...]:
+        """The terms count in their order, because a seeded result depends on it."""
+        return self.name, self.constant, tuple(self.terms.items()), frozenset(self.dims.items())
+
+    @property
+    def with_constant(self) -> dict[Monomial, float]:
+        """The terms, led by the constant as that of the empty monomial unless it is 0."""
+        return {(): self.constant, **self.terms} if self.constant else dict(self.terms)
+
     @cached_property
     def modes(self) -> frozenset[int]:
+        """The modes that the terms act on."""
         return frozenset(mode for monomial in self.terms for mode, _, _ in monomial)
 
     @cached_property
     def scales(self) -> dict[int, float]:
-        """The largest |coefficient| of each degree in x and p."""
+        """The largest |coefficient| among the terms of each degree in x and p, by that degree."""
         scales: dict[int, float] = {}
         for monomial, coefficient in self.terms.items():
             degree = sum(a + b for _, a, b in monomial if a >= 0)
@@ -46,6 +64,7 @@ class Observable:
 
     @property
     def degree(self) -> int:
+        """The highest total degree in x and p of any term. Gell-Mann matrices count as 0."""
         return max(self.scales, default=0)
 
     @cached_property
@@ -55,10 +74,12 @@ class Observable:
 
     @cached_property
     def highest_power(self) -> int:
+        """The highest degree in x and p that any term has on a single mode."""
         return max((a + b for monomial in self.terms for _, a, b in monomial if a >= 0), default=0)
 
     @cached_property
     def squared_norm(self) -> float:
+        """The sum of the terms' squared coefficients, without the constant."""
         return sum(coefficient * coefficient for coefficient in self.terms.values())
 
     @cached_property
@@ -73,24 +94,26 @@ class Observable:
         return next((monomial for monomial in self.terms if any(a and b for _, a, b in monomial)), None)
 
 
+Source = str | Matrix | Projector | Observable
+"""Whatever defines an observable: a user's text, a matrix or projector on qudits, or one that code has built."""
+
+
 def read_observables(
-    texts: Mapping[str, Source], hbar: float, limits: Limits, dims: Sequence[int] = ()
+    sources: Mapping[str, Source], hbar: float, limits: Limits, dims: Sequence[int] = ()
 ) -> tuple[Observable, ...]:
-    """Parse `{name: text}`. The limits hold for all together. `dims` is empty, or has 0 for a continuous mode."""
-    _check_length(texts, limits)
+    """Turn `{name: source}` into named observables, refusing any that is not Hermitian or is past the limits.
+
+    The limits hold for all together. `dims` is empty, or has each mode's levels with 0 for a continuous one.
+    """
+    _check_length(sources, limits)
     algebra = Algebra(hbar, limits, dims)
     observables = []
     terms = 0
-    for name, text in texts.items():
+    for name, source in sources.items():
         try:
-            if not isinstance(text, str):
-                found = matrix_terms(text, dims, limits)
-            else:
-                found = parse(text, algebra).terms
-                found = algebra.words.expand(found) if any(dims) else found
-            observables.append(_hermitian(name, found, dims))
+            observables.append(_read(name, source, algebra))
         except InputError as error:
-            subject = f"observable {name!r}: " if len(texts) > 1 else ""
+            subject = f"observable {name!r}: " if len(sources) > 1 else ""
             raise type(error)(f"{subject}{error}", "observables") from None
         terms += len(observables[-1].terms)
         if terms > limits.terms:
@@ -99,12 +122,33 @@ def read_observables(
 
 
 def format_terms(terms: Mapping[Monomial, float], most: int = 12) -> str:
-    """Text that parses back to the same terms, if there are at most `most` of them."""
+    """Write terms for a person to read, with 12 digits and at most `most` of them. See also `exact_text`."""
     words = []
     for monomial, coefficient in islice(terms.items(), most):
         size = [] if abs(coefficient) == 1 and monomial else [f"{abs(coefficient):.12g}"]
         words += ["-" if coefficient < 0 else "+", *size, *map(_format_factor, monomial)]
     return " ".join(words + ["+ …"] * (len(terms) > most)).removeprefix("+ ") or "0"
+
+
+def exact_text(observable: Observable) -> str:
+    """Return text that `read_observables` turns into the same constant and terms, in order and to the last bit."""
+    words = []
+    for monomial, coefficient in observable.with_constant.items():
+        words += ["-" if coefficient < 0 else "+", repr(abs(float(coefficient))), *map(_exact_factor, monomial)]
+    return " ".join(words).removeprefix("+ ") or "0"
+
+
+def _exact_factor(factor: Factor) -> str:
+    """Write W(x^a p^b) as nested anticommutators, by W(x^a p^b) = {x, W(x^(a−1) p^b)}/2 or the same in p.
+
+    The terms in ħ then cancel exactly, where McCoy's shorter formula leaves their rounding from the degree 8 on.
+    """
+    mode, a, b = factor
+    if not (a and b):
+        return _format_factor(factor)
+    outer, inner = (f"x{mode}", (mode, a - 1, b)) if a <= b else (f"p{mode}", (mode, a, b - 1))
+    text = _exact_factor(inner)
+    return f"({outer} {text} + {text} {outer})/2"
 
 
 def _format_factor(factor: Factor) -> str:
@@ -138,9 +182,28 @@ def _check_length(sources: Mapping[str, Source], limits: Limits) -> None:
         raise LimitError(f"the text has over {written:,} terms; the limit is {limits.terms:,}", "observables")
 
 
-def _hermitian(name: str, terms: Mapping[Monomial, complex], dims: Sequence[int]) -> Observable:
+def _read(name: str, source: Source, algebra: Algebra) -> Observable:
+    dims, limits = algebra.words.dims, algebra.limits
+    if isinstance(source, Matrix | Projector):
+        return _hermitian(name, matrix_terms(source, dims, limits), dims)
+    if isinstance(source, str):
+        terms = parse(source, algebra).terms
+        return _hermitian(name, algebra.words.expand(terms) if any(dims) else terms, dims)
+    _check_finite(source.with_constant)
+    observable = replace(source, name=name)
+    algebra.check_degree(observable.degree)
+    if (last := max(observable.modes, default=0)) >= limits.modes:
+        raise LimitError(f"mode {last} is past the limit of {limits.modes:,} modes, which count from 0")
+    return observable
+
+
+def _check_finite(terms: Mapping[Monomial, complex]) -> None:
     if not all(map(cmath.isfinite, terms.values())):
         raise InputError("a coefficient overflows")
+
+
+def _hermitian(name: str, terms: Mapping[Monomial, complex], dims: Sequence[int]) -> Observable:
+    _check_finite(terms)
     scales: dict[tuple[tuple[int, int], ...], float] = {}
     if complex_terms := {m: c for m, c in terms.items() if c.imag}:
         # Rounding in a product of ladder operators is relative to the other terms of the same shape.
@@ -155,5 +218,5 @@ def _hermitian(name: str, terms: Mapping[Monomial, complex], dims: Sequence[int]
 
 
 def pattern(monomial: Monomial) -> tuple[tuple[int, int], ...]:
-    """The degree on each mode. Rotating a mode mixes only monomials of one pattern."""
+    """Return a monomial's (mode, degree) pairs. Rotating the modes mixes only monomials that agree in these."""
     return tuple((mode, a + b) for mode, a, b in monomial)

@@ -30,6 +30,11 @@ _FOLLOWS_BASE = frozenset(["dagger", "superscript", "power"])
 
 
 def parse(text: str, algebra: Algebra) -> Polynomial:
+    """Return the polynomial that the text stands for, which need not be Hermitian.
+
+    Its factors on qudits are still words, which `algebra.words.expand` turns into Gell-Mann matrices. A fault raises
+    an `InputError` that points at its place in the text.
+    """
     parser = _Parser(text, algebra)
     try:
         return parser.whole()
@@ -41,6 +46,8 @@ def parse(text: str, algebra: Algebra) -> Polynomial:
 
 
 class _Parser:
+    """Reads one text, with a method for each rule of the grammar. `kind`, `word` and `offset` are the next token."""
+
     def __init__(self, text: str, algebra: Algebra) -> None:
         self.text = text
         self.algebra = algebra

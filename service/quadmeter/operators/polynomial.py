@@ -29,20 +29,27 @@ _PRODUCTS_PER_TERM = 4
 
 @dataclass(frozen=True, slots=True)
 class Polynomial:
+    """Σ coefficient × monomial, with complex coefficients. `degree` is at least its degree in x and p."""
+
     terms: dict[Monomial, complex]
     degree: int
 
     @classmethod
     def constant(cls, value: complex) -> "Polynomial":
+        """Return this multiple of the identity."""
         return cls({(): value} if value else {}, 0)
 
     def number(self) -> complex | None:
-        """The value, if this is a multiple of the identity."""
+        """Return the value if this is a multiple of the identity, and otherwise None."""
         return None if any(self.terms) else self.terms.get((), 0.0)
 
 
 class Algebra:
-    """Arithmetic at one ħ that gives up, before doing the work, on anything past the limits."""
+    """Arithmetic on polynomials with [x, p] = iħ, which refuses anything past the limits before doing the work.
+
+    The limit on products is spent over the object's life, so use one for each request. `dims` is empty, or has each
+    mode's levels with 0 for a continuous one.
+    """
 
     def __init__(self, hbar: float, limits: Limits, dims: Sequence[int] = ()) -> None:
         self.words = Words(dims, hbar, limits)
@@ -51,7 +58,7 @@ class Algebra:
         self._products_left = _PRODUCTS_PER_TERM * limits.terms
 
     def operator(self, symbol: str, mode: int) -> Polynomial:
-        """`x`, `p`, `a` = (x + ip)/√(2ħ), its adjoint `ad`, or `n`."""
+        """Return `x`, `p`, `a` = (x + ip)/√(2ħ), its adjoint `ad`, or `n` = a†a, on this mode."""
         if self.words.levels(mode):
             return self.on_qudit(symbol, mode)
         if symbol == "n":
@@ -64,10 +71,11 @@ class Algebra:
         return Polynomial({x: scale, p: (1j if symbol == "a" else -1j) * scale}, 1)
 
     def on_qudit(self, letter: Letter, mode: int) -> Polynomial:
-        """It has degree 0, since its values are bounded: a string may span any number of qudits."""
+        """Return one operator on a qudit. Its degree is 0, so that a string may span any number of qudits."""
         return Polynomial({((mode, ~self.words.number(letter), 0),): 1.0}, 0)
 
     def adjoint(self, polynomial: Polynomial) -> Polynomial:
+        """Return A†. A Weyl monomial is Hermitian, so only the coefficients and the words on qudits change."""
         terms = {
             tuple((mode, ~self.words.adjoint(~a) if a < 0 else a, b) for mode, a, b in monomial): c.conjugate()
             for monomial, c in polynomial.terms.items()
@@ -75,14 +83,15 @@ class Algebra:
         return Polynomial(terms, polynomial.degree)
 
     def add(self, total: dict[Monomial, complex], addend: Polynomial, sign: float) -> None:
-        """Add into `total` in place, so that a long sum takes linear time."""
+        """Add sign × addend into `total` in place, so that a long sum takes linear time."""
         for monomial, coefficient in addend.terms.items():
             accumulate(total, monomial, sign * coefficient)
         self._check_size(total)
 
     def multiply(self, left: Polynomial, right: Polynomial) -> Polynomial:
+        """Return the operator product, left × right, in Weyl order."""
         degree = left.degree + right.degree
-        self._check_degree(degree)
+        self.check_degree(degree)
         if (products := len(left.terms) * len(right.terms)) > 1:
             self._spend(products)
         result: dict[Monomial, complex] = {}
@@ -100,7 +109,8 @@ class Algebra:
         return Polynomial(result, degree)
 
     def power(self, base: Polynomial, exponent: int) -> Polynomial:
-        self._check_degree(base.degree * exponent)
+        """Return the operator power, for an exponent of 0 or more."""
+        self.check_degree(base.degree * exponent)
         result = base if exponent else Polynomial.constant(1.0)
         for _ in range(exponent - 1):
             result = self.multiply(result, base)
@@ -134,7 +144,8 @@ class Algebra:
         self._spend(len(expansion))
         return [(tuple(sorted(monomial)), weight) for monomial, weight in expansion]
 
-    def _check_degree(self, degree: int) -> None:
+    def check_degree(self, degree: int) -> None:
+        """Raise a `LimitError` if this degree in x and p is past the limit."""
         if degree > self.limits.degree:
             raise LimitError(f"the degree reaches {degree:.6g}, and the limit is {self.limits.degree}")
 
@@ -152,7 +163,7 @@ class Algebra:
 
 
 def accumulate(terms: dict[Monomial, complex], monomial: Monomial, value: complex) -> None:
-    """Merge like terms. What cancels to within rounding is gone, and so is never measured."""
+    """Add value × monomial into `terms`. What cancels to within rounding is removed, and so is never measured."""
     if (old := terms.get(monomial)) is None:
         terms[monomial] = value
         return

@@ -26,7 +26,10 @@ _PRODUCTS_PER_TERM = 5
 
 
 class Words:
-    """Numbers the words, so that one on a mode can stand in a monomial as the factor (mode, ~number, 0)."""
+    """The words of one request, where a word is a product of letters on one qudit, such as `ad a`.
+
+    Each gets a number, so that a word on a mode can stand in a monomial as the factor (mode, ~number, 0).
+    """
 
     def __init__(self, dims: Sequence[int], hbar: float, limits: Limits) -> None:
         self.dims, self._hbar, self._limits = dims, hbar, limits
@@ -35,12 +38,13 @@ class Words:
         self._expansions: dict[tuple[int, int], list[tuple[int, complex]]] = {}
 
     def levels(self, mode: int) -> int:
-        """0 for a continuous mode."""
+        """Return the levels of a mode, or 0 if it is continuous."""
         if self.dims and mode >= len(self.dims):
             raise InputError(f"mode {mode} is not among the {len(self.dims)} of `dims`, which count from 0")
         return self.dims[mode] if self.dims else 0
 
     def number(self, *word: Letter) -> int:
+        """Return the number of the word with these letters, giving it one if it is new."""
         if word not in self._numbers:
             if len(word) > self._limits.degree:
                 raise LimitError(f"the degree on one qudit passes the limit of {self._limits.degree}")
@@ -49,9 +53,11 @@ class Words:
         return self._numbers[word]
 
     def product(self, left: int, right: int) -> int:
+        """Return the number of one word followed by another."""
         return self.number(*self._words[left], *self._words[right])
 
     def adjoint(self, number: int) -> int:
+        """Return the number of a word's adjoint: the adjoints of its letters, in reverse order."""
         return self.number(*(_ADJOINTS.get(letter, letter) for letter in reversed(self._words[number])))
 
     def expand(self, terms: Sum) -> Sum:
@@ -116,7 +122,10 @@ def _count_strings(terms: Sum, images: list[list[list[tuple[int, complex]] | Non
 
 
 def decompose(matrix: Complexes, dims: Sequence[int]) -> Complexes:
-    """The coefficient of each Gell-Mann string, with an axis of d² ids for each qudit. The first is the top digit."""
+    """Return tr(QM)/tr(Q²) for each Gell-Mann string Q, with an axis of d² operator ids for each qudit.
+
+    The matrix M is (Π dims, Π dims), and the first qudit is the most significant digit of its indices.
+    """
     count = len(dims)
     paired = matrix.reshape([*dims, *dims]).transpose([axis for i in range(count) for axis in (i, count + i)])
     values, sizes = paired, np.abs(paired)
@@ -132,7 +141,7 @@ def _without_rounding(value: complex, size: float) -> complex:
 
 
 def _projected(word: tuple[Letter, ...], d: int, hbar: float) -> Complexes:
-    """The product with room for every level that it passes through, and then its corner."""
+    """Multiply a word's letters with room for every level that it passes through, and keep the first d levels."""
     size = d + len(word) // 2
     result = np.eye(size, d, dtype=np.complex128)
     for letter in reversed(word):

@@ -1,6 +1,11 @@
-"""Weyl monomials under rotation, and so as sums of strings that homodyne settings can measure.
+"""From observables to sums of strings that detector settings can measure, and what phase jitter does to them.
 
-(x cos θ + p sin θ)^k = Σ_b C(k, b) cos^(k−b)θ sin^bθ W(x^(k−b) p^b)
+A homodyne detector at the angle θ reads x cos θ + p sin θ, whose powers are sums of Weyl-ordered monomials W:
+
+    (x cos θ + p sin θ)^k = Σ_b C(k, b) cos^(k−b)θ sin^bθ W(x^(k−b) p^b)
+
+So k + 1 angles give every monomial of degree k. Throughout, `modes` lists the modes in use, and strings number them
+from 0 in that order.
 """
 
 from collections import defaultdict
@@ -24,7 +29,10 @@ _Piece = TypeVar("_Piece")
 
 
 def weyl_terms(observables: Sequence[Observable], modes: Ints, shared: bool = True) -> Terms:
-    """The terms as they stand, x and p of a mode side by side: right for moments, not for measuring."""
+    """Return the observables' terms as arrays, with x^a and p^b of one mode as two factors of a string.
+
+    A state's moments can be computed from these, but no setting measures such a string: see `measurable_terms`.
+    """
     place = {int(mode): index for index, mode in enumerate(modes)}
     bases = choose_bases(observables, shared)
     sums = [{weyl_string(m, place, bases): c for m, c in o.terms.items()} for o in observables]
@@ -32,6 +40,10 @@ def weyl_terms(observables: Sequence[Observable], modes: Ints, shared: bool = Tr
 
 
 def weyl_string(monomial: Monomial, place: dict[int, int], bases: Bases | None = None) -> tuple[StringFactor, ...]:
+    """Return one monomial as a string, with x at the angle 0 and p at π/2.
+
+    `place` maps each mode to its number in the string. `bases` is needed if the monomial acts on a qudit.
+    """
     return tuple(
         (place[m], bases[m, ~k], ~k) if bases and k < 0 else (place[m], angle, k)
         for m, a, b in monomial
@@ -41,16 +53,16 @@ def weyl_string(monomial: Monomial, place: dict[int, int], bases: Bases | None =
 
 
 def dims_of(observables: Sequence[Observable], modes: Ints) -> tuple[int, ...]:
-    """The levels of these modes, with 0 for a continuous one. Empty if there is no qudit."""
+    """Return the levels of these modes, with 0 for a continuous one, or nothing if none is a qudit."""
     dims = {mode: d for observable in observables for mode, d in observable.dims.items()}
     return tuple(dims.get(mode, 0) for mode in modes.tolist()) if dims else ()
 
 
 def measurable_terms(observables: Sequence[Observable], modes: Ints, shared: bool = True) -> Terms:
-    """The observables as strings with one angle per mode.
+    """Return the observables as sums of strings that have one angle, or one basis, on each mode.
 
     A mode that mixes x and p up to degree k gets an even grid of at least k + 1 angles, x and p among them.
-    `shared` says whether Gell-Mann matrices share bases, or each has its own as in the paper.
+    `shared` says whether Gell-Mann matrices share bases, or each is measured in its own eigenbasis.
     """
     if all(observable.mixed_term is None for observable in observables):
         return weyl_terms(observables, modes, shared)
@@ -71,7 +83,7 @@ def measurable_terms(observables: Sequence[Observable], modes: Ints, shared: boo
 
 
 def dephased(observable: Observable, jitter: float) -> Observable:
-    """What is measured in place of the observable when every angle has a normal error of this size."""
+    """Return what is measured in the observable's place if each angle has a normal error of `jitter` radians rms."""
 
     def blurred(factor: Factor) -> list[tuple[Factor, float]]:
         mode, a, b = factor

@@ -1,4 +1,8 @@
-"""Strings: products of one measured quantity per mode, held as arrays."""
+"""Strings, held as arrays. A string is a product with one measured quantity on each of some modes.
+
+That quantity is a power of a rotated quadrature, as in x₀² p₁, or on a qudit a Gell-Mann matrix. One shot at a
+setting that covers a string gives one sample of it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +22,10 @@ On a qudit it is (mode, basis code, operator id), as `gell_mann` numbers them.
 
 @dataclass(frozen=True, eq=False)
 class Quadratures:
-    """The distinct (mode, angle) pairs of some strings, sorted. `index` maps each factor to its pair."""
+    """The distinct (mode, angle) pairs of some strings, sorted, as two arrays of shape (pairs,).
+
+    `index`, (strings, factors), gives each factor's pair, and −1 for padding.
+    """
 
     modes: Ints
     angles: Floats
@@ -27,7 +34,7 @@ class Quadratures:
 
 @dataclass(frozen=True, eq=False)
 class Strings:
-    """One string a row, one factor a column. Short rows are padded with mode −1 and power 0.
+    """Several strings, as three arrays of shape (strings, factors). Short rows are padded with mode −1 and power 0.
 
     A setting covers a string when it has the string's angle on each of its modes. A string with two
     factors on one mode is their Weyl-ordered product, which no setting covers.
@@ -39,6 +46,7 @@ class Strings:
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[StringFactor]]) -> "Strings":
+        """Pack strings, each given as its (mode, angle, power) factors, into arrays."""
         lengths = np.fromiter(map(len, rows), np.int64, len(rows))
         table = np.zeros((3, len(rows), lengths.max(initial=1)))
         table[0] = -1
@@ -50,14 +58,17 @@ class Strings:
         return len(self.modes)
 
     def take(self, rows: Ints) -> "Strings":
+        """Return the strings with these indices, in that order."""
         return Strings(self.modes[rows], self.angles[rows], self.powers[rows])
 
     @cached_property
     def highest_power(self) -> int:
+        """The highest entry of `powers`, and at least 1."""
         return int(self.powers.max(initial=1))
 
     @cached_property
     def quadratures(self) -> Quadratures:
+        """The distinct (mode, angle) pairs that the strings read."""
         used = self.modes >= 0
         pairs, inverse = unique_rows(np.column_stack([self.modes[used], self.angles[used]]))
         index = np.full(self.modes.shape, -1)
@@ -69,7 +80,8 @@ class Strings:
 class Terms:
     """Several observables at once: observable o is `constants[o]` + Σ coefficient × string over its terms.
 
-    `owners` gives each term's observable, in increasing order. Modes count only those in use.
+    `coefficients` and `owners` are (terms,), like the strings, and `owners` gives each term's observable, in increasing
+    order. Only the `mode_count` modes in use are numbered.
     """
 
     strings: Strings
@@ -85,7 +97,7 @@ class Terms:
 
     @cached_property
     def levels(self) -> Ints:
-        """The levels of each factor's mode: 0 if it is continuous or padding."""
+        """The levels of each factor's mode, (terms, factors): 0 if it is continuous or padding."""
         return np.array([*(self.dims or [0] * self.mode_count), 0])[self.strings.modes]
 
     @cached_property
@@ -103,20 +115,20 @@ class Terms:
 
     @cached_property
     def qudit_norms(self) -> Floats:
-        """The largest |value| of each string's qudit factors."""
+        """The largest |value| of the product of each string's qudit factors, (terms,)."""
         ids, index = np.unique(np.where(self.levels > 0, self.strings.powers, 1), return_inverse=True)
         return np.array([norm(i) for i in ids.tolist()])[index.reshape(self.levels.shape)].prod(axis=1)
 
     @cached_property
     def qudit_squares(self) -> Floats:
-        """Their mean square in the maximally mixed state."""
+        """The mean square of that product in the maximally mixed state, Π 2/d over its qudits, (terms,)."""
         return (2 / np.maximum(self.levels, 2)).prod(axis=1)
 
     def total(self, per_term: Floats) -> Floats:
-        """Sum a value per term into a value per observable."""
+        """Sum a value for each term, (terms,), into a value for each observable, (observables,)."""
         return np.bincount(self.owners, per_term, len(self.constants)).astype(np.float64)
 
 
 def continuous_modes(dims: Sequence[int], count: int) -> Bools:
-    """Which of `count` modes are not qudits."""
+    """Return a mask, (count,), of the modes that are not qudits. Empty `dims` mean that none is a qudit."""
     return np.array(dims) == 0 if len(dims) else np.ones(count, np.bool_)

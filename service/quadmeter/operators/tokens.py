@@ -1,4 +1,4 @@
-"""The words of an observable's text."""
+"""Splitting an observable's text into tokens, and pointing at a place in it for an error message."""
 
 import re
 from collections.abc import Iterator
@@ -28,6 +28,7 @@ _TOKEN = re.compile(
 
 
 def tokenize(text: str) -> Iterator[Token]:
+    """Yield the text's tokens. Typographic signs and subscripts count as plain ones, and a stray sign as `unknown`."""
     for match in _TOKEN.finditer(text if text.isascii() else text.translate(_PLAIN)):
         kind = str(match.lastgroup)
         word = match[kind]
@@ -35,7 +36,7 @@ def tokenize(text: str) -> Iterator[Token]:
 
 
 def locate(text: str, offset: int) -> str:
-    """Where an offset is, in words and as a caret under an excerpt. Positions count from 1."""
+    """Describe where an offset is, in words and as a caret under an excerpt. Positions count from 1."""
     start = text.rfind("\n", 0, offset) + 1
     line = text.count("\n", 0, offset) + 1
     place = f"position {offset + 1}"

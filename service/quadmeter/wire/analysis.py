@@ -1,6 +1,6 @@
 """From recorded shots, on the wire or already in arrays, to a result."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from quadmeter.arrays import Floats
 from quadmeter.errors import InputError, LimitError, Notice
 from quadmeter.files.decimals import short_decimals
 from quadmeter.limits import Limits
+from quadmeter.operators.observable import Source
 from quadmeter.pipeline.recorded import RecordedShots
 from quadmeter.pipeline.report import report
 from quadmeter.planning.goal import Goal
@@ -44,13 +45,14 @@ def analyze(
     dark: Numbers | None = None,
     notices: Iterable[Notice] = (),
     origin: Floats | None = None,
+    observables: Mapping[str, Source] | None = None,
 ) -> models.Result:
     """Arrays are read in place and never written to. They add to the data in the request, if it holds any.
 
     `notices`, such as those from reading the files, lead the result's warnings. The observables count x and p from
-    `origin`, (2, modes), which is for the mean that the same records gave.
+    `origin`, (2, modes), which is for the mean that the same records gave. `observables` replace the request's.
     """
-    setup, recording = set_up_analysis(request, limits, records, vacuum, dark)
+    setup, recording = set_up_analysis(request, limits, records, vacuum, dark, observables)
     experiment = setup.experiment
     if len(modes := experiment.goal.modes):
         found = RecordedShots(experiment, recording, origin=None if origin is None else origin[:, modes]).report()
@@ -63,7 +65,12 @@ def analyze(
 
 
 def set_up_analysis(
-    request: AnalysisOptions, limits: Limits, records: Sequence[Recorded], vacuum: Numbers | None, dark: Numbers | None
+    request: AnalysisOptions,
+    limits: Limits,
+    records: Sequence[Recorded],
+    vacuum: Numbers | None,
+    dark: Numbers | None,
+    observables: Mapping[str, Source] | None = None,
 ) -> tuple[Setup, Recording]:
     """Check an analysis against its data and the limits. The recording holds only the modes in use."""
     if isinstance(request, Analysis):
@@ -73,7 +80,9 @@ def set_up_analysis(
     if not records:
         raise InputError("give at least one record", "records")
     fields = {name: getattr(request, name) for name in AnalysisOptions.model_fields}
-    setup = set_up(models.Request(**fields, seed=0), limits, limits.blocking_shots, measuring=False)
+    setup = set_up(
+        models.Request(**fields, seed=0), limits, limits.blocking_shots, measuring=False, observables=observables
+    )
     goal = setup.experiment.goal
 
     taken = [_record(given, index, len(records)) for index, given in enumerate(records)]

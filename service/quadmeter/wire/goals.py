@@ -1,5 +1,6 @@
 """From the observables of a request to the goal of an experiment."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 
 from quadmeter.circuits import parameters
@@ -16,10 +17,20 @@ from quadmeter_client.models._request import MatrixObservable, ProjectorObservab
 _Sources = tuple[tuple[str, Source], ...]
 
 
-def goal_of(request: models.Request, dims: tuple[int, ...], limits: Limits) -> Goal:
-    """Read the request's observables. `dims` has each mode's levels, with 0 for a continuous one, or is empty."""
-    sources = tuple((name, _source(source)) for name, source in request.named_observables.items())
+def goal_of(
+    request: models.Request, dims: tuple[int, ...], limits: Limits, observables: Mapping[str, Source] | None = None
+) -> Goal:
+    """Read the request's observables, or in their place the `observables` that an application built.
+
+    `dims` has each mode's levels, with 0 for a continuous one, or is empty.
+    """
+    sources = tuple((sources_of(request) if observables is None else observables).items())
     return _goal(sources, dims, request.hbar, limits, request.strategy, request.angles, request.precision is not None)
+
+
+def sources_of(request: models.Request) -> dict[str, Source]:
+    """Return the request's observables by name, as `read_observables` takes them."""
+    return {name: _source(source) for name, source in request.named_observables.items()}
 
 
 def _source(source: str | MatrixObservable | ProjectorObservable) -> Source:

@@ -1,42 +1,61 @@
-"""From the targets, probes and errors of a request to the observables that they call for."""
+"""From the targets, probes and errors in an application's request to the states that they describe.
 
-from collections.abc import Iterator, Mapping
+Each function appends to `notices` whatever preparing its states has to say.
+"""
+
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
 from quadmeter.applications import error_rates as rates
-from quadmeter.applications.fidelity import bound_observable
 from quadmeter.circuits import parameters
 from quadmeter.errors import InputError, Notice
 from quadmeter.limits import Limits
-from quadmeter.operators.observable import Source, read_observables
+from quadmeter.operators.matrices import Matrix, Projector
+from quadmeter.states.amplitudes import unit_ket
 from quadmeter.states.dense import DenseState
 from quadmeter.states.gaussian import GaussianState
 from quadmeter.states.protocol import State
 from quadmeter.states.sparse import SparseState
 from quadmeter.wire.states import build_state
 from quadmeter_client import models
-from quadmeter_client.models._request import MatrixObservable, ProjectorObservable
 
 
-def fidelity_observable(request: models.Fidelity, limits: Limits, notices: list[Notice]) -> tuple[Any, float]:
-    """The observable, and the target's own purity."""
-    target, found = build_state(request.target, request.hbar, limits, "target", request.dims)
+def gaussian_target(request: models.Fidelity, limits: Limits, notices: list[Notice]) -> GaussianState:
+    """Return a target of light, which must be Gaussian."""
+    target, found = build_state(request.target, request.hbar, limits, "target")
     notices += found
-    if isinstance(target, GaussianState):
-        return bound_observable(target), 1.0
-    if not request.dims:
+    if not isinstance(target, GaussianState):
         raise InputError("a target of light must be a pure Gaussian state; for qudits, give `dims`", "target")
-    if isinstance(request.target, models.KetState | models.SparseKetState):
-        return ProjectorObservable(projector=request.target), 1.0
+    return target
+
+
+def qudit_target(request: models.Fidelity, limits: Limits, notices: list[Notice]) -> tuple[Matrix | Projector, float]:
+    """Return a target ρ₀ of qudits as an operator, and its purity tr ρ₀².
+
+    A ket stays a projector, because Clifford shadows can read one that is far too large for a matrix.
+    """
+    target, found = build_state(given := request.target, request.hbar, limits, "target", request.dims)
+    notices += found
+    if isinstance(given, models.KetState | models.SparseKetState):
+        amplitudes, _ = unit_ket(parameters.complex_vector(given.amplitudes), "target")
+        return Projector.of(amplitudes, given.basis if given.kind == "sparse_ket" else None, None), 1.0
     matrix = rates.density_matrix(_dense(target))
-    return MatrixObservable.model_validate({"matrix": matrix}), float(np.vdot(matrix, matrix).real)
+    return Matrix.of(matrix), float(np.vdot(matrix, matrix).real)
 
 
-def error_observables(request: models.ErrorRates, limits: Limits, notices: list[Notice]) -> dict[str, str]:
-    """One for each rate."""
+def displacement_probe(request: models.Displacement, mode_count: int, limits: Limits, notices: list[Notice]) -> State:
+    """Return the state before the displacement: by default the vacuum on the `mode_count` modes of the shots."""
+    if request.probe is None:
+        return GaussianState.vacuum(mode_count, request.hbar)
+    probe, found = build_state(request.probe, request.hbar, limits, "probe")
+    notices += found
+    return probe
+
+
+def error_states(request: models.ErrorRates, limits: Limits, notices: list[Notice]) -> dict[str, State]:
+    """Return the probe under the name `none`, and then the state that each error leaves. Qudits' states are dense."""
     if rates.NO_ERROR in request.errors:
         raise InputError(f"the name {rates.NO_ERROR!r} is kept for the rate of no error", "errors")
 
@@ -47,7 +66,7 @@ def error_observables(request: models.ErrorRates, limits: Limits, notices: list[
 
     states = {rates.NO_ERROR: (probe := built(request.probe, "probe"))}
     for name, error in request.errors.items():
-        with _at(field := f"errors.{name[:80]}"):
+        with _blaming(field := f"errors.{name[:80]}"):
             if error.state is not None:
                 states[name] = built(error.state, f"{field}.state")
             elif error.gates is not None:
@@ -56,16 +75,7 @@ def error_observables(request: models.ErrorRates, limits: Limits, notices: list[
                 states[name] = _operated(probe, error, bool(request.dims), limits)
             if states[name].modes != probe.modes:
                 raise InputError(f"the error leaves {states[name].modes} modes, but the probe has {probe.modes}")
-
-    sources: Mapping[str, Source]
-    if request.observables:
-        sources = {str(index): text for index, text in enumerate(request.observables)}
-    elif request.dims:
-        sources = rates.own_matrices({name: _dense(state) for name, state in states.items()})
-    else:
-        sources = rates.second_moments(probe.modes)
-    observables = read_observables(sources, request.hbar, limits, request.dims or ())
-    return rates.rate_observables(states, observables, request.hbar)
+    return states
 
 
 def _dense(state: State) -> DenseState:
@@ -84,13 +94,13 @@ def _operated(probe: State, error: models.ErrorChannel, on_qudits: bool, limits:
     if not on_qudits:
         raise InputError("an operator or a matrix acts on qudits: give `dims`, or for light give `gates`")
     if error.operator is not None:
-        return rates.after_text(_dense(probe), error.operator, limits)
+        return rates.after_operator(_dense(probe), error.operator, limits)
     return rates.after_matrix(_dense(probe), np.asarray(parameters.square(error.matrix), complex), error.modes)
 
 
 @contextmanager
-def _at(field: str) -> Iterator[None]:
-    """An error's gates are counted after the probe's, so a place among them would mislead."""
+def _blaming(field: str) -> Iterator[None]:
+    """Blame the error's own field. Its gates count on from the probe's, so their places would mislead."""
     try:
         yield
     except InputError as error:

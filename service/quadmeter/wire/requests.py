@@ -1,6 +1,7 @@
 """From a request on the wire to an experiment, refusing all that cannot be served before any work starts."""
 
 import secrets
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from quadmeter.arrays import Floats
 from quadmeter.errors import InputError, LimitError, Notice
 from quadmeter.estimation.detector import Cutoff, Detector
 from quadmeter.limits import Limits
+from quadmeter.operators.observable import Source
 from quadmeter.pipeline.experiment import Experiment
 from quadmeter.pipeline.magnitudes import check_magnitudes
 from quadmeter.planning.goal import Goal
@@ -42,10 +44,19 @@ class Setup:
     """The multiplications that simulating one shot takes, beyond the modes² of a Gaussian state."""
 
 
-def set_up(request: models.Request, limits: Limits, most_shots: int, *, measuring: bool) -> Setup:
+def set_up(
+    request: models.Request,
+    limits: Limits,
+    most_shots: int,
+    *,
+    measuring: bool,
+    observables: Mapping[str, Source] | None = None,
+    prepared: tuple[State, list[Notice]] | None = None,
+) -> Setup:
     """Check a request against the limits, prepare its states, and make its experiment.
 
     `most_shots` is the limit that applies. `measuring` is false where nothing is simulated, and no state is needed.
+    `observables` take the place of the request's own, and `prepared` that of what `build_state` makes of its `state`.
     """
     check_backend(request.backend)
     if request.state is None and (measuring or request.prior == "state"):
@@ -54,7 +65,7 @@ def set_up(request: models.Request, limits: Limits, most_shots: int, *, measurin
     if shots > most_shots:
         raise LimitError(f"{shots:,} shots are past the limit of {most_shots:,}", "shots")
     dims = _dims(request, limits)
-    goal = goal_of(request, dims, limits)
+    goal = goal_of(request, dims, limits, observables)
     if request.keep_samples and not goal.has_outcomes:
         message = (
             f"`{goal.strategy}` keeps no raw shots: an outcome means nothing without the random unitary of its shot"
@@ -69,7 +80,8 @@ def set_up(request: models.Request, limits: Limits, most_shots: int, *, measurin
     for field, wire_state in reversed(given.items()):
         if wire_state is not None:
             simulator = request.backend if field == "state" else None
-            state, found = build_state(wire_state, request.hbar, limits, field, request.dims, simulator)
+            ready = prepared if field == "state" else None
+            state, found = ready or build_state(wire_state, request.hbar, limits, field, request.dims, simulator)
             if field == "state":
                 backend = simulator or backend_name(state)
             if state.modes < needed:
