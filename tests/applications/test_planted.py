@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import binom
 
 from quadmeter.errors import InputError
+from quadmeter.wire import states as wire_states
 from quadmeter.wire.analysis import Recorded
 from quadmeter.wire.files import Data
 from quadmeter_client import models, states
@@ -90,6 +91,22 @@ def test_an_operator_that_is_not_unitary_and_chosen_observables():
         assert [q.exact for q in result.quantities] == pytest.approx([0.9, 0.08, 0.02])
 
 
+def test_high_moments_of_no_displacement_vanish_on_a_bright_probe():
+    probe = states.gaussian(np.diag([0.1, 10.0]), mean=[3000.123, -500.7])
+    result = run(models.Displacement(state=probe, probe=probe, quadratures=["x0"], order=6, seed=0))
+    for quantity in result.quantities:
+        assert quantity.exact == pytest.approx(0, abs=1e-9), quantity.name
+        assert abs(quantity.value) < 4 * quantity.std_error < 0.1, quantity.name
+
+
+def test_the_state_is_prepared_once_and_keeps_its_warning(monkeypatch):
+    calls, original = [], wire_states.physical_state
+    monkeypatch.setattr(wire_states, "physical_state", lambda *given: calls.append(given) or original(*given))
+    typed = states.gaussian(np.diag([0.333333, 3.0]), mean=[100, 0])
+    result = run(models.Covariance(state=typed, seed=0))
+    assert (len(calls), codes(result)) == (1, ["covariance_rounded"])
+
+
 def test_a_missing_error_is_pointed_out():
     errors = {"kick": {"gates": [states.gate("Xgate", 1.0, modes=0)]}}
     request = models.ErrorRates(probe=states.vacuum(), errors=errors, state=states.coherent(2), seed=0)
@@ -97,6 +114,7 @@ def test_a_missing_error_is_pointed_out():
 
 
 LIGHT, BELL = {"state": states.vacuum(2)}, BELL_ERRORS | {"state": states.density(flipped_bell())}
+WIDE = " + ".join(f"x{mode}" for mode in range(40))
 SOME = {"records": [{"angles": [0], "samples": [1.0, 2.0]}]}
 
 
@@ -122,6 +140,8 @@ SOME = {"records": [{"angles": [0], "samples": [1.0, 2.0]}]}
         (models.Displacement(**LIGHT, quadratures=["x0^2"]), "quadratures", "sum of quadratures"),
         (models.Displacement(**LIGHT, quadratures=["x2"]), "quadratures", "mode 2"),
         (models.Displacement(state=states.vacuum(400)), "quadratures", "limit"),
+        (models.Displacement(state=states.vacuum(40), quadratures=[WIDE], order=8), "quadratures", "limit"),
+        (models.Displacement(**LIGHT, quadratures=["1e100 x0"]), "quadratures", "overflow"),
         (models.Fidelity(**LIGHT, target=states.vacuum(3)), "target", "mode 2"),
         (models.Covariance(), "state", "device"),
         (models.Covariance(**LIGHT, **SOME), "state", "recorded"),

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 
 import numpy as np
 import pytest
@@ -92,6 +93,8 @@ def test_on_the_emulated_bench(tmp_path):
             assert close(found[name], truth), name
         assert (found.entangled, found.shots, found.backend, found["duan"].exact) == (True, 20_000, "emulator", None)
         assert found["duan"].std_error < 0.01
+        assert {"shots", "vacuum", "linearisation"} <= set(found["duan"].budget)
+        assert all(math.hypot(*q.budget.values()) == pytest.approx(q.std_error) for q in found.quantities)
         assert close(bound, 2 - np.trace(np.linalg.solve(epr(1.0, 0.0), cov)) / 4)
         assert len(list(client.jobs(label="covariance"))) == 4
         with pytest.raises(ServiceError) as caught:
