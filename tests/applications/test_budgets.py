@@ -15,8 +15,10 @@ SOURCES = {
     "bright, lossy detector": {"shots", "linearisation"},
     "recorded, bright, in volts": {"shots", "vacuum", "linearisation"},
     "recorded, swept, correlated": {"shots", "correlation", "linearisation"},
-    "Duan": {"shots", "linearisation"},
-    "kicks": {"shots", "linearisation"},
+    "drift": {"shots", "linearisation"},
+    # These variances count from the mean of their own shots, which leaves no second-order term.
+    "Duan": {"shots"},
+    "kicks": {"shots"},
     "qutrit overlap": {"shots"},
     "fidelity bound": {"shots"},
     "light error rates": {"shots"},
@@ -28,7 +30,8 @@ def test_a_budget_names_the_sources_and_adds_up(case):
     quantities = CASES[case][0](0).quantities
     for quantity in quantities:
         assert math.hypot(*quantity.budget.values()) == pytest.approx(quantity.std_error, rel=1e-9), quantity.name
-    assert {source for q in quantities for source, size in q.budget.items() if size} == SOURCES[case]
+    above_rounding = {source for q in quantities for source, size in q.budget.items() if size > 1e-5 * q.std_error}
+    assert above_rounding == SOURCES[case]
 
 
 def test_the_budget_of_a_variance_in_volts_is_the_textbook_one():
