@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from thewalrus.symplectic import two_mode_squeezing
 
 from quadmeter.devices.acquisition import visits
 from quadmeter.devices.emulator.bench import two_mode_squeezed
@@ -20,8 +19,9 @@ COHERENT = GaussianState(np.array([3.0, -2.0, 1.0, 4.0]), np.eye(4), 2.0)
 
 
 def test_the_default_state_is_what_s2gate_makes():
-    symplectic = two_mode_squeezing(0.7, 0.0)
-    assert two_mode_squeezed(0.7).cov == pytest.approx(symplectic @ symplectic.T)
+    c, s = np.cosh(1.4), np.sinh(1.4)
+    expected = np.array([[c, s, 0, 0], [s, c, 0, 0], [0, 0, c, -s], [0, 0, -s, c]])
+    assert two_mode_squeezed(0.7).cov == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("hbar", [0.5, 2.0])

@@ -53,7 +53,11 @@ def steps_of(gate: Gate, hbar: float) -> Iterator[Step]:
 def _gaussian(gate: Gate, hbar: float) -> Iterator[Step]:
     modes, (matrix, noise, shift) = gate.modes, gaussian_channel(gate, hbar)
     if OPERATIONS[gate.op].kind == "preparation":
-        variances, matrix = gaussian_maps.williamson(noise)
+        try:
+            variances, matrix = gaussian_maps.williamson(noise)
+        except ValueError:
+            message = f"{gate.op} is too bright for the fock backend: rounding hides its smallest variance"
+            raise gate.place.error(message, "params") from None
         for mode, variance in zip(modes, variances, strict=True):
             yield Step("Fock", (mode,), (0,))
             if variance > 1 + 1e-9:

@@ -6,7 +6,6 @@ and engines are passed by: they share one context in the process, and copy the s
 
 import importlib
 import sys
-import threading
 import warnings
 from dataclasses import replace
 from functools import cache
@@ -22,6 +21,7 @@ from quadmeter.circuits import gaussian_maps
 from quadmeter.circuits.circuit import Circuit, Gate
 from quadmeter.circuits.operations import MAX_SQUEEZING, OPERATIONS
 from quadmeter.circuits.parameters import Matrix
+from quadmeter.circuits.walrus import IMPORT_LOCK
 from quadmeter.errors import LimitError
 from quadmeter.limits import Limits
 from quadmeter.states.gaussian import GaussianState
@@ -31,13 +31,12 @@ _ROW_SWEEPS = {"BSgate": 2, "S2gate": 6, "MZgate": 6, "sMZgate": 6, "Sgate": 1, 
 _ROW_SWEEPS |= {"Squeezed": 1, "DisplacedSqueezed": 1}
 _MAX_PAIRING = 1.001 * np.sinh(2 * MAX_SQUEEZING) / 2
 
-_import_lock = threading.Lock()
 _prepared: Cache[tuple[Floats, Floats]] = Cache(max_bytes=64 * 2**20)
 
 
 def load_strawberryfields() -> Any:
     """The `strawberryfields` module. The first call takes seconds."""
-    with _import_lock:
+    with IMPORT_LOCK:
         return _import()
 
 

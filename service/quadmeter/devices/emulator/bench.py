@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from quadmeter.arrays import Floats
+from quadmeter.circuits.walrus import load_walrus
 from quadmeter.settings import Settings
 from quadmeter.simulators.gaussian import GaussianSampler
 from quadmeter.states.gaussian import GaussianState
@@ -15,8 +16,8 @@ BUFFER_SHOTS = 16384
 
 def two_mode_squeezed(r: float) -> GaussianState:
     """The state that `S2gate(r)` makes of the vacuum."""
-    c, s = np.cosh(2 * r), np.sinh(2 * r)
-    return GaussianState(np.zeros(4), np.array([[c, s, 0, 0], [s, c, 0, 0], [0, 0, c, -s], [0, 0, -s, c]]), 2.0)
+    symplectic = load_walrus().symplectic.two_mode_squeezing(r, 0.0)
+    return GaussianState(np.zeros(4), symplectic @ symplectic.T, 2.0)
 
 
 @dataclass(frozen=True, eq=False)
