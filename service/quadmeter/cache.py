@@ -10,7 +10,10 @@ _ENTRY_BYTES = 1024
 
 
 class Cache(Generic[_Arrays]):
-    """Keeps the most recently used tuples of things with `nbytes`. Callers must not change them."""
+    """A least-recently-used cache whose values are tuples of arrays, or of anything else with `nbytes`.
+
+    Every caller gets the same objects, so none may change them.
+    """
 
     def __init__(self, max_bytes: int) -> None:
         self._free = max_bytes
@@ -18,7 +21,10 @@ class Cache(Generic[_Arrays]):
         self._lock = threading.Lock()
 
     def get(self, key: Hashable, compute: Callable[[], _Arrays]) -> _Arrays:
-        """`compute` runs outside the lock, so a slow entry holds up nobody else."""
+        """Return the value for `key`, calling `compute` for it if it is not held.
+
+        `compute` runs outside the lock, so a slow entry holds up nobody else, and two threads may both compute it.
+        """
         with self._lock:
             if key in self._entries:
                 self._entries.move_to_end(key)

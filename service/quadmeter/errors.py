@@ -1,4 +1,4 @@
-"""What the service tells a user when something is wrong, or worth knowing."""
+"""The errors and warnings that tell a user what is wrong with a request, or worth knowing about a result."""
 
 from dataclasses import dataclass
 

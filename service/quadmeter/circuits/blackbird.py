@@ -1,4 +1,4 @@
-"""Blackbird text to a circuit.
+"""A parser of Blackbird, the circuit language of Strawberry Fields.
 
 The `blackbird` package is not safe on a stranger's text: it opens files, keeps variables in globals, lets
 integers wrap around, and hands expressions to SymPy. This reader does none of that, and prices each loop
@@ -14,14 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from quadmeter.circuits.blackbird_values import Reader, is_reserved, tokenise
+from quadmeter.circuits.blackbird_values import LineReader, is_reserved, tokenise
 from quadmeter.circuits.circuit import Circuit, Gate, Place, checked_circuit, checked_gate
 from quadmeter.errors import InputError, LimitError
 from quadmeter.limits import Limits
 
 MAX_CHARACTERS = 1_000_000
 MAX_TOKENS = 300_000
-"""Tokens read in all, a loop's body counting once for each pass."""
+"""The most tokens read in all, with a loop's body counting once for each pass."""
 
 _TYPES: dict[str, type] = {"int": int, "float": float, "complex": complex, "bool": bool, "str": str}
 _TOKENS_PER_ARRAY = 100
@@ -30,13 +30,15 @@ _ENTRIES_PER_TOKEN = 10
 
 @dataclass(frozen=True)
 class _Line:
+    """A line of the source that is neither blank nor a comment, with its number from 1."""
+
     number: int
     indented: bool
     tokens: list[str]
 
 
 def parse_blackbird(source: str, hbar: float, limits: Limits, field: str = "state.source") -> Circuit:
-    """The circuit on modes 0 to the highest that the text names."""
+    """Parse Blackbird text into a checked circuit on modes 0 to the highest that it names. Errors give the line."""
     if len(source) > MAX_CHARACTERS:
         raise LimitError(
             f"the source has {len(source):,} characters, but the limit is {MAX_CHARACTERS:,}; "
@@ -52,6 +54,8 @@ def parse_blackbird(source: str, hbar: float, limits: Limits, field: str = "stat
 
 
 class _Program:
+    """The interpreter of one source text, which collects its `gates` and counts tokens against the limit."""
+
     def __init__(self, limits: Limits, field: str) -> None:
         self.gates: list[Gate] = []
         self._limits, self._field = limits, field
@@ -59,7 +63,7 @@ class _Program:
         self._spent = 0
 
     def split(self, source: str) -> list[_Line]:
-        """The lines that say something."""
+        """Tokenise the source, leaving out blank lines and comments."""
         lines = []
         for number, text in enumerate(re.split(r"\r\n|\r|\n", source), start=1):
             if text and (tokens := tokenise(text)):
@@ -71,6 +75,7 @@ class _Program:
         return lines
 
     def run(self, lines: list[_Line]) -> None:
+        """Execute the lines in order, with each loop or array taking the indented lines below it."""
         position = 0
         while position < len(lines):
             line, body = lines[position], []
@@ -89,10 +94,10 @@ class _Program:
                 self._statement(line)
 
     @contextmanager
-    def _reading(self, line: _Line) -> Iterator[Reader]:
-        """A reader of the line, whose errors gain its number."""
+    def _reading(self, line: _Line) -> Iterator[LineReader]:
+        """Yield a reader of the line, and add the line's number to any error raised meanwhile."""
         try:
-            yield Reader(line.tokens, self._variables)
+            yield LineReader(line.tokens, self._variables)
         except InputError as error:
             if error.field is not None:
                 raise
@@ -126,7 +131,7 @@ class _Program:
             else:
                 self._gate(reader, Place(self._field, line.number))
 
-    def _gate(self, reader: Reader, place: Place) -> None:
+    def _gate(self, reader: LineReader, place: Place) -> None:
         op = reader.name()
         params, named = _arguments(reader) if reader.accept("(") else ([], {})
         reader.expect("|")
@@ -189,8 +194,8 @@ class _Program:
             return row
 
 
-def _arguments(reader: Reader) -> tuple[list[Any], dict[str, Any]]:
-    """What follows an opening bracket: values, then `name=value`."""
+def _arguments(reader: LineReader) -> tuple[list[Any], dict[str, Any]]:
+    """Read a gate's arguments after the opening bracket: values by position, then `name=value`."""
     params: list[Any] = []
     named: dict[str, Any] = {}
     while not reader.accept(")"):
@@ -207,7 +212,7 @@ def _arguments(reader: Reader) -> tuple[list[Any], dict[str, Any]]:
     return params, named
 
 
-def _range(reader: Reader) -> Sequence[Any]:
+def _range(reader: LineReader) -> Sequence[Any]:
     start = _convert(reader.value(), "int")
     reader.expect(":")
     stop = _convert(reader.value(), "int")
@@ -217,13 +222,13 @@ def _range(reader: Reader) -> Sequence[Any]:
     return range(start, stop, step)
 
 
-def _type(reader: Reader) -> str:
+def _type(reader: LineReader) -> str:
     if kind := reader.accept(*_TYPES):
         return kind
     raise reader.unexpected(f"a type ({', '.join(_TYPES)})")
 
 
-def _new_name(reader: Reader) -> str:
+def _new_name(reader: LineReader) -> str:
     name = reader.name()
     if is_reserved(name):
         raise InputError(f"the name {name} is reserved")
@@ -231,7 +236,7 @@ def _new_name(reader: Reader) -> str:
 
 
 def _convert(value: Any, kind: str) -> Any:
-    """The value as its declared type, if that loses nothing."""
+    """Convert the value to its declared type, or refuse it if that would lose anything."""
     if kind == "int" and type(value) is float and value.is_integer():
         if abs(value) > 2**53:
             raise LimitError(f"the integer {value:g} is past the limit of 2**53")

@@ -26,22 +26,27 @@ _EXACT_INTEGERS = 2**53
 
 
 def tokenise(line: str) -> list[str]:
+    """Split a line into numbers, names, quoted strings and symbols, leaving out a comment at its end."""
     tokens = _TOKEN.findall(line)
     return tokens[:-1] if tokens and tokens[-1].startswith("#") else tokens
 
 
-class Reader:
-    """Reads one line from left to right. Every operation takes constant time: big integers become floats."""
+class LineReader:
+    """A cursor over one line's tokens, which evaluates the expressions that it passes.
+
+    Every operation takes constant time, because integers beyond 2⁵³ become floats.
+    """
 
     def __init__(self, tokens: list[str], variables: Mapping[str, Any]) -> None:
         self._tokens, self._variables = [*tokens, "", ""], variables
         self._position = self._depth = 0
 
     def peek(self, ahead: int = 0) -> str:
+        """Return the next token, or a later one, without consuming it. At the end of the line it is empty."""
         return self._tokens[self._position + ahead]
 
     def accept(self, *choices: str) -> str:
-        """The next token if it is one of these, and otherwise nothing."""
+        """Consume and return the next token if it is one of these. Otherwise return an empty string."""
         token = self._tokens[self._position]
         if token not in choices:
             return ""
@@ -49,25 +54,29 @@ class Reader:
         return token
 
     def expect(self, token: str) -> None:
+        """Consume this token, or raise a syntax error."""
         if not self.accept(token):
             raise self.unexpected(repr(token))
 
     def finish(self) -> None:
+        """Raise a syntax error if any token is left."""
         if self.peek():
             raise self.unexpected("the end of the line")
 
     def unexpected(self, wanted: str) -> InputError:
+        """Build the syntax error for finding the next token in place of `wanted`."""
         found = reprlib.repr(self.peek()) if self.peek() else "the end of the line"
         return InputError(f"syntax error: expected {wanted}, but found {found}")
 
     def name(self) -> str:
+        """Consume and return an identifier."""
         if not self.peek().isidentifier():
             raise self.unexpected("a name")
         self._position += 1
         return self.peek(-1)
 
     def values(self) -> list[Any]:
-        """Values between commas, with or without brackets around them."""
+        """Evaluate expressions between commas, with or without brackets around them."""
         closing = {"[": "]", "(": ")"}.get(self.peek()) if self._is_list() else None
         self._position += bool(closing)
         values = [self.value()]
@@ -78,6 +87,7 @@ class Reader:
         return values
 
     def value(self) -> Any:
+        """Evaluate one expression to a number, a flag, a string or an array."""
         value = self._product()
         while sign := self.accept("+", "-"):
             value = _calculate(_OPERATORS[sign], value, self._product())
@@ -163,6 +173,7 @@ class Reader:
 
 
 def is_reserved(name: str) -> bool:
+    """Tell whether the name is one of Blackbird's constants or functions, and so cannot name a variable."""
     return name in _CONSTANTS or name in _FUNCTIONS
 
 

@@ -1,4 +1,7 @@
-"""Circuits of cat, GKP and Fock states under Gaussian gates and channels, with no truncation."""
+"""Preparation of cat, GKP and Fock states under Gaussian gates and channels, as sums of Gaussians.
+
+Nothing is truncated: each gate acts on the mean of every Gaussian, and on the one covariance that they share.
+"""
 
 from itertools import count
 from math import lgamma, log, prod
@@ -17,13 +20,13 @@ from quadmeter.states.gaussian_sum import GaussianSum
 _PREPARATIONS = frozenset({"Catstate", "GKP", "Fock"})
 _MAX_MEANS = 2**23
 _MAX_CANCELLATION = 1e6
-"""Σ |weight|. Rounding errors grow by this factor."""
+"""The largest Σ |weight| accepted. The weights add up to 1, so rounding errors grow by this factor."""
 _STRAY_POPULATION = 1e-10
 _GATE_WORK = 2e7
 
 
 def prepare_bosonic(circuit: Circuit, hbar: float, max_work: float = Limits.blocking_work) -> GaussianSum:
-    """The state that the circuit makes from the vacuum."""
+    """Return the state that the circuit makes from the vacuum, or refuse one that takes over `max_work` products."""
     n, inputs = circuit.modes, _inputs(circuit)
     terms = prod(len(weights) for weights, _, _ in inputs.values())
     work = sum(_GATE_WORK + 100 * len(gate.modes) ** 2 * (terms + n + 20 * len(gate.modes)) for gate in circuit.gates)
@@ -52,7 +55,7 @@ def prepare_bosonic(circuit: Circuit, hbar: float, max_work: float = Limits.bloc
 
 
 def _inputs(circuit: Circuit) -> dict[int, tuple[Complexes, Complexes, float]]:
-    """The Gaussians of each non-Gaussian preparation, by its place in the circuit."""
+    """Return the weights, means and variance of each non-Gaussian preparation, by its index in the circuit."""
     for gate in circuit.gates:
         if not (OPERATIONS[gate.op].gaussian or gate.op in _PREPARATIONS):
             raise gate.place.error(f"the bosonic backend has no {gate.op}; the fock backend has", "op")
@@ -80,7 +83,7 @@ def _terms(gate: Gate) -> tuple[Complexes, Complexes, float]:
 
 
 def _fock_terms(n: int) -> tuple[Complexes, Complexes, float]:
-    """|n⟩ as coherent states on a ring. N of them, in the right phases, hold only the levels n, n + N, ….
+    """Write |n⟩ as coherent states on a ring. N of them, in the right phases, hold only the levels n, n + N, ….
 
     The library's own |1⟩ has 0.25% too many photons, and weights of ±400.
     """

@@ -25,6 +25,7 @@ class Place:
     line: int | None = None
 
     def error(self, message: str, part: str = "", kind: type[InputError] = InputError) -> InputError:
+        """Build an error that points here: at the line of a text, or else at `part` of the field, such as `params`."""
         if self.line is not None:
             return kind(f"line {self.line}: {message}", self.field)
         return kind(message, f"{self.field}.{part}" if part else self.field)
@@ -32,7 +33,10 @@ class Place:
 
 @dataclass(frozen=True, eq=False)
 class Gate:
-    """One operation. `params` is complete and in the order of its signature; make it with `checked_gate`."""
+    """One operation on some modes, as `checked_gate` makes it.
+
+    `params` has a value for every parameter, in the order of the signature. `dagger` asks for the inverse.
+    """
 
     op: str
     params: tuple[Any, ...]
@@ -43,7 +47,10 @@ class Gate:
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
-    """Gates applied in order to the vacuum; make it with `checked_circuit`."""
+    """Gates applied in order to the vacuum, as `checked_circuit` makes them.
+
+    `field` is where the request holds the circuit, and `notices` are the warnings from checking it.
+    """
 
     modes: int
     gates: tuple[Gate, ...]
@@ -51,7 +58,7 @@ class Circuit:
     notices: tuple[Notice, ...] = ()
 
     def fingerprint(self) -> bytes:
-        """Shared only by circuits that do the same thing."""
+        """Return a hash of the modes and gates, under which the prepared state can be cached."""
         content = [(gate.op, gate.params, gate.modes, gate.dagger) for gate in self.gates]
         return hashlib.sha256(pickle.dumps((self.modes, content))).digest()
 
@@ -65,7 +72,10 @@ def checked_gate(
     dagger: bool = False,
     named: Mapping[str, Any] | None = None,
 ) -> Gate:
-    """A gate from its arguments by position and by name, with the defaults of Strawberry Fields."""
+    """Check an operation's name, arguments and modes, and return it as a gate.
+
+    `params` are given by position and `named` by name. Those left out take the defaults of Strawberry Fields.
+    """
     op = ALIASES.get(op, op)
     operation = _look_up(op, place)
     if dagger and operation.kind != "gate":
@@ -84,7 +94,7 @@ def checked_gate(
 
 
 def checked_circuit(modes: int, gates: Iterable[Gate], hbar: float, field: str = "state") -> Circuit:
-    """A circuit whose gates stay within its modes, and whose given states are physical at this ħ."""
+    """Build a circuit, checking that its gates stay within its modes and that given states are physical at this ħ."""
     checked: list[Gate] = []
     notices: list[Notice] = []
     for gate in gates:
@@ -104,6 +114,7 @@ def checked_circuit(modes: int, gates: Iterable[Gate], hbar: float, field: str =
 
 
 def check_modes(modes: int, limits: Limits, field: str) -> None:
+    """Refuse a state with more modes than the limit."""
     if modes > limits.modes:
         raise LimitError(f"the state has {modes:,} modes, but the limit is {limits.modes:,}", field)
 
@@ -163,7 +174,7 @@ def _check_covariance(gate: Gate, hbar: float) -> list[Notice]:
 
 
 def _with_kets(gate: Gate) -> tuple[Gate, list[Notice]]:
-    """The gate with its state checked, and written as the `kets` of a `DenseState`."""
+    """Check the state of a `Ket` or `DensityMatrix` gate, and rewrite it as the `kets` of a `DenseState`."""
     dims, field = (None,) * len(gate.modes), gate.place.field
     try:
         if gate.op == "Ket":

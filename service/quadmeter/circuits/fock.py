@@ -1,11 +1,11 @@
-"""Circuits in a truncated Fock space: how many levels to take, and what to say of what they lose."""
+"""Preparation of any circuit in a truncated Fock space, with the choice of levels and the warning of lost norm."""
 
 import numpy as np
 
 from quadmeter.arrays import Floats
 from quadmeter.cache import Cache
 from quadmeter.circuits.circuit import Circuit
-from quadmeter.circuits.fock_register import Register
+from quadmeter.circuits.fock_register import FockRegister
 from quadmeter.circuits.fock_steps import Step, steps_of
 from quadmeter.errors import InputError, LimitError, Notice
 from quadmeter.limits import Limits
@@ -15,15 +15,15 @@ from quadmeter.states.factors import Complexes
 
 MAX_MODES = 30
 _MAX_GATES = 10_000
-_LADDER = (4, 6, 8, 11, 15, 20, 27, 36, 48, 64, 96, 144, 216, 340, MAX_LEVELS)
-_UNASKED_AMPLITUDES = 2**22
-_UNASKED_SHARE = 0.05
-"""Of the limit on work, for trying more levels than the fewest."""
+_LEVELS_TRIED = (4, 6, 8, 11, 15, 20, 27, 36, 48, 64, 96, 144, 216, 340, MAX_LEVELS)
+_DEFAULT_MAX_AMPLITUDES = 2**22
+_DEFAULT_WORK_SHARE = 0.05
+"""The share of the limit on work that the search for enough levels may take, when none are given."""
 _SMALL = 2**14
 _LOST_IF_SMALL, _LOST_IF_LARGE = 1e-12, 1e-9
 """The norm that the default truncation aims to lose at most, in a state of up to `_SMALL` amplitudes or more."""
-_WORTH_A_WARNING = 1e-6
-_MOST_LOST_UNASKED = 0.01
+_LOST_TO_WARN = 1e-6
+_DEFAULT_MOST_LOST = 0.01
 
 _prepared: Cache[tuple[Complexes, Floats]] = Cache(max_bytes=256 * 2**20)
 
@@ -31,7 +31,11 @@ _prepared: Cache[tuple[Complexes, Floats]] = Cache(max_bytes=256 * 2**20)
 def prepare_fock(
     circuit: Circuit, hbar: float, levels: int | None = None, max_work: float = Limits.blocking_work
 ) -> tuple[DenseState, list[Notice]]:
-    """The state that the circuit makes from the vacuum, renormalised. Without `levels`, enough to keep the norm."""
+    """Return the state that the circuit makes from the vacuum on `levels` Fock levels a mode, and any warning.
+
+    What a gate sends beyond the levels is lost, and the rest is renormalised. Without `levels`, the circuit is run on
+    more and more of them until it loses next to nothing or the state gets too large.
+    """
     field = circuit.field.removesuffix(".source")
     _check_size(circuit, levels, field)
     try:
@@ -42,7 +46,7 @@ def prepare_fock(
     if not kets.any():
         raise InputError(f"nothing of the state lies within {used:.0f} levels", f"{field}.levels")
     notices = []
-    if lost > _WORTH_A_WARNING:
+    if lost > _LOST_TO_WARN:
         edges = [populations(kets, mode)[max(int(used) - 2, 0) :].sum() for mode in range(circuit.modes)]
         remedy = "Raise levels" if levels else "The default stops here for size; give levels to ask for more"
         message = (
@@ -74,7 +78,7 @@ def _check_size(circuit: Circuit, levels: int | None, field: str) -> None:
 
 
 def _simulate(circuit: Circuit, hbar: float, levels: int | None, max_work: float) -> tuple[Complexes, Floats]:
-    """The normalised kets; and the norm that was lost, with the levels."""
+    """Return the normalised kets, and an array of two numbers: the norm that was lost, and the levels used."""
     steps: list[Step] = []
     for gate in circuit.gates:
         steps += steps_of(gate, hbar)
@@ -83,7 +87,7 @@ def _simulate(circuit: Circuit, hbar: float, levels: int | None, max_work: float
     if levels is None:
         kets, levels = _with_enough_levels(circuit.modes, steps, max_work)
     else:
-        kets = _run(Register(circuit.modes, levels, MAX_AMPLITUDES, max_work), steps)
+        kets = _run(FockRegister(circuit.modes, levels, MAX_AMPLITUDES, max_work), steps)
     lost = _lost(kets)
     kept = kets / np.sqrt(1 - lost) if lost < 1 - 1e-6 else np.zeros_like(kets)
     return np.ascontiguousarray(kept), np.array([lost, levels])
@@ -91,10 +95,12 @@ def _simulate(circuit: Circuit, hbar: float, levels: int | None, max_work: float
 
 def _with_enough_levels(modes: int, steps: list[Step], max_work: float) -> tuple[Complexes, int]:
     photons = sum(step.params[0] for step in steps if step.op == "Fock")
-    ladder = [levels for levels in sorted({*_LADDER, min(photons + 1, MAX_LEVELS)}) if levels > min(photons, 3)]
-    found, work, reason = None, _UNASKED_SHARE * max_work, f"more than {MAX_LEVELS} levels are past the limit"
-    for levels in ladder:
-        register = Register(modes, levels, _UNASKED_AMPLITUDES, work)
+    candidates = [
+        levels for levels in sorted({*_LEVELS_TRIED, min(photons + 1, MAX_LEVELS)}) if levels > min(photons, 3)
+    ]
+    found, work, reason = None, _DEFAULT_WORK_SHARE * max_work, f"more than {MAX_LEVELS} levels are past the limit"
+    for levels in candidates:
+        register = FockRegister(modes, levels, _DEFAULT_MAX_AMPLITUDES, work)
         try:
             found = _run(register, steps), levels
         except LimitError as error:
@@ -105,12 +111,12 @@ def _with_enough_levels(modes: int, steps: list[Step], max_work: float) -> tuple
         work -= register.work
     if found is None:
         raise LimitError(f"{reason}; give levels to allow a larger state")
-    if (lost := _lost(found[0])) > _MOST_LOST_UNASKED:
+    if (lost := _lost(found[0])) > _DEFAULT_MOST_LOST:
         raise LimitError(f"{found[1]} levels lose {lost:.0%} of the norm, and {reason}; give levels to accept the loss")
     return found
 
 
-def _run(register: Register, steps: list[Step]) -> Complexes:
+def _run(register: FockRegister, steps: list[Step]) -> Complexes:
     for step in steps:
         register.apply(step)
     if not _lost(register.kets) > -1e-8:

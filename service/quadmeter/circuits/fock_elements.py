@@ -14,7 +14,7 @@ from quadmeter.states.factors import Complexes, hermite_functions
 
 
 def displacement(r: float, phi: float, levels: int, columns: int) -> Complexes:
-    """A kick along p, turned to the angle φ."""
+    """Return ⟨m|D(r e^(iφ))|n⟩ as (levels, columns). It is computed as a displacement along p, rotated to φ."""
     if abs(r) > _reach(levels):
         return np.zeros((levels, columns), complex)
     turn = np.exp(1j * (phi - np.pi / 2) * np.arange(levels))
@@ -22,12 +22,12 @@ def displacement(r: float, phi: float, levels: int, columns: int) -> Complexes:
 
 
 def cubic_phase(gamma: float, levels: int, columns: int) -> Complexes:
-    """exp(iγx³ ÷ 3ħ)."""
+    """Return ⟨m|exp(iγx³/3ħ)|n⟩ as (levels, columns)."""
     return _phase_gate(gamma / 6, 3, levels, columns)
 
 
 def squeezing(r: float, levels: int, columns: int) -> Complexes:
-    """ψ(x) → e^(r/2) ψ(e^r x)."""
+    """Return ⟨m|S(r)|n⟩ as (levels, columns), where S(r) maps ψ(x) to e^(r/2) ψ(e^r x)."""
     scale = np.exp(r)
     x, step = _grid(_reach(levels) / max(scale, 1), (1 + scale) * _reach(levels) / 2, levels)
     matrix = hermite_functions(x, levels) @ hermite_functions(scale * x, columns).T * step * np.sqrt(scale)
@@ -35,7 +35,7 @@ def squeezing(r: float, levels: int, columns: int) -> Complexes:
 
 
 def cat(a: float, phi: float, p: float, levels: int) -> Complexes:
-    """|α⟩ + e^(iπp) |−α⟩ with α = a e^(iφ), normalised before it is truncated."""
+    """Return the ket (levels,) of |α⟩ + e^(iπp) |−α⟩ with α = a e^(iφ), normalised before it is truncated."""
     n, cos, sin = np.arange(levels), np.cos(np.pi * p / 2), np.sin(np.pi * p / 2)
     cos, sin = (np.round(cos), np.round(sin)) if p % 1 == 0 else (cos, sin)
     odd = -np.expm1(-2 * a * a) / 2
@@ -44,7 +44,10 @@ def cat(a: float, phi: float, p: float, levels: int) -> Complexes:
 
 
 def gkp(theta: float, phi: float, epsilon: float, levels: int) -> Complexes:
-    """e^(−εn) on the ideal square-lattice cos(θ/2) |0⟩ + e^(−iφ) sin(θ/2) |1⟩, normalised before it is truncated."""
+    """Return the ket (levels,) of a square-lattice GKP state, normalised before it is truncated.
+
+    It is e^(−εn) applied to the ideal cos(θ/2) |0⟩ + e^(−iφ) sin(θ/2) |1⟩.
+    """
     width = np.tanh(epsilon)
     reach = max(_reach(levels), 14 / np.sqrt(width))
     x, step = _grid(reach, reach, levels)
@@ -57,13 +60,13 @@ def gkp(theta: float, phi: float, epsilon: float, levels: int) -> Complexes:
 
 
 def loss_amplitudes(transmission: float, levels: int) -> Floats:
-    """Entry [k, n] is the amplitude with which |n + k⟩ loses k photons."""
+    """Return a (levels, levels) array whose entry [k, n] is the amplitude with which |n + k⟩ loses k photons."""
     k, n = np.ogrid[:levels, :levels]
     return np.sqrt(binom.pmf(k, n + k, 1 - transmission))
 
 
 def _phase_gate(strength: float, power: int, levels: int, columns: int) -> Complexes:
-    """exp(i strength x^power)."""
+    """Return ⟨m|exp(i strength x^power)|n⟩ as (levels, columns)."""
     reach = _reach(columns)
     x, step = _grid(reach, _reach(levels) + power * abs(strength) * reach ** (power - 1), levels)
     waves = hermite_functions(x, levels)
@@ -72,7 +75,7 @@ def _phase_gate(strength: float, power: int, levels: int, columns: int) -> Compl
 
 
 def _reach(levels: int) -> float:
-    """The x, or twice the wavenumber, beyond which the wavefunctions of these levels are rounding error."""
+    """Return the x, or twice the wavenumber, beyond which the wavefunctions of these levels are rounding error."""
     return 2 * float(np.sqrt(levels)) + 11
 
 

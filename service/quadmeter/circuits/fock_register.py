@@ -1,4 +1,4 @@
-"""A Fock-space state on its way through a circuit."""
+"""A state in a truncated Fock space, to which the steps of a circuit are applied one by one."""
 
 from math import prod
 
@@ -14,8 +14,12 @@ from quadmeter.states.factors import Complexes
 _STEP_WORK = 2e6
 
 
-class Register:
-    """`kets` is as in `DenseState`, but not normalised. A mode has only the levels that it has reached so far."""
+class FockRegister:
+    """A state that starts as the vacuum, with `work` counting the multiplications spent on it.
+
+    `kets` is (branches, levels of mode 0, …) with ρ = Σ_b |kets[b]⟩⟨kets[b]|. It is not normalised, so that what
+    truncation loses shows in its norm. A mode has only the levels that it has reached so far.
+    """
 
     def __init__(self, modes: int, levels: int, max_amplitudes: int, max_work: float) -> None:
         self.kets = np.ones((1,) * (modes + 1), np.complex128)
@@ -23,7 +27,7 @@ class Register:
         self._levels, self._max_amplitudes, self._max_work = levels, max_amplitudes, max_work
 
     def apply(self, step: Step) -> None:
-        """Each method sees the step's modes as the last axes."""
+        """Apply one step in place, or raise `LimitError` if that would pass the limit on memory or work."""
         axes, last = [mode + 1 for mode in step.modes], range(-len(step.modes), 0)
         kets = self._applied(step, np.moveaxis(self.kets, axes, last))
         for axis in last:
@@ -32,8 +36,9 @@ class Register:
         self.kets = np.moveaxis(kets, last, axes)
 
     def _applied(self, step: Step, kets: Complexes) -> Complexes:
+        """Return the kets after the step. Here and below, the step's modes are the last axes."""
         params, levels, n = step.params, self._levels, np.arange(kets.shape[-1])
-        self._afford(kets.size, 10)
+        self._charge(kets.size, 10)
         match step.op:
             case "Rgate" | "Kgate":
                 return kets * np.exp(1j * params[0] * (n if step.op == "Rgate" else n * n))
@@ -58,7 +63,7 @@ class Register:
             case _:
                 return self._replaced(kets, params[0][(slice(None), *[slice(levels)] * len(step.modes))])
 
-    def _afford(self, amplitudes: int, passes: float) -> None:
+    def _charge(self, amplitudes: int, passes: float) -> None:
         if amplitudes > self._max_amplitudes:
             need = f"{amplitudes:,} amplitudes, and the limit is {self._max_amplitudes:,}"
             raise LimitError(f"on {self._levels} levels the state is too large for memory: it has {need}")
@@ -67,7 +72,7 @@ class Register:
             raise LimitError(f"on {self._levels} levels, preparing the state is past the limit on work")
 
     def _one_mode(self, kets: Complexes, matrix: Complexes) -> Complexes:
-        self._afford(kets.size // kets.shape[-1] * self._levels, kets.shape[-1])
+        self._charge(kets.size // kets.shape[-1] * self._levels, kets.shape[-1])
         self.work += 100.0 * self._levels**3
         return (kets.reshape(-1, kets.shape[-1]) @ matrix.T).reshape(*kets.shape[:-1], -1)
 
@@ -77,23 +82,23 @@ class Register:
         if levels > MAX_PAIR_LEVELS:
             raise LimitError(f"a two-mode gate acts on at most {MAX_PAIR_LEVELS} levels, but meets {levels}")
         self.work += 100.0 * levels**4
-        self._afford(kets.size // (one * other) * levels**2, 4 * levels)
+        self._charge(kets.size // (one * other) * levels**2, 4 * levels)
         matrix = two_mode_matrix(step.op, step.params[0], step.params[1], levels, (one, other))
         return (kets.reshape(-1, one * other) @ matrix.T).reshape(*kets.shape[:-2], levels, levels)
 
     def _replaced(self, kets: Complexes, new: Complexes) -> Complexes:
-        """What the modes held becomes branches."""
+        """Trace the last modes out, which adds branches, and put the state `new` in their place."""
         width = new.ndim - 1
         rest = np.moveaxis(kets, range(-width, 0), range(width))
         rest = compressed(rest.reshape(-1, *kets.shape[1:-width]))
         if width == 1:
             new = new[:, : np.flatnonzero(new.any(axis=0)).max(initial=0) + 1]
-        self._afford(rest.size * new.size, 1)
+        self._charge(rest.size * new.size, 1)
         both = np.moveaxis(np.multiply.outer(rest, new), rest.ndim, 0)
         return both.reshape(-1, *both.shape[2:])
 
     def _channel(self, kets: Complexes, gain: float) -> Complexes:
-        """Loss, or its mirror image the amplifier. Operator k moves every level by k, down or up."""
+        """Apply loss (gain < 1) or a quantum-limited amplifier. Kraus operator k moves every level by k, down or up."""
         size = kets.shape[-1]
         new = size if gain < 1 else self._levels
         amplitudes = elements.loss_amplitudes(min(gain, 1 / max(gain, 1)), new) / np.sqrt(max(gain, 1))
@@ -104,12 +109,12 @@ class Register:
             moves.append((*((high, low) if gain < 1 else (low, high)), amplitudes[k, :count]))
         shape = (*kets.shape[1:-1], new)
         if len(kets) * new <= prod(shape):
-            self._afford(len(kets) * new * prod(shape), min(len(kets) * new, 100))
+            self._charge(len(kets) * new * prod(shape), min(len(kets) * new, 100))
             result = np.zeros((new, len(kets), *shape), np.complex128)
             for branch, (source, target, weights) in zip(result, moves, strict=True):
                 branch[..., target] = kets[..., source] * weights
             return compressed(result.reshape(-1, *shape))
-        self._afford(prod(shape) ** 2, len(kets) + prod(shape) / 3 + 4 * new)
+        self._charge(prod(shape) ** 2, len(kets) + prod(shape) / 3 + 4 * new)
         flat, rest = kets.reshape(len(kets), -1), prod(shape) // new
         before = (flat.T @ flat.conj()).reshape(rest, size, rest, size)
         after = np.zeros((rest, new, rest, new), np.complex128)

@@ -1,4 +1,4 @@
-"""A circuit as the few kinds of step that a truncated Fock space applies, at ħ = 2."""
+"""The decomposition of any gate into the few kinds of step that a `FockRegister` applies, at ħ = 2."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -26,6 +26,11 @@ class Step(NamedTuple):
 
 
 def steps_of(gate: Gate, hbar: float) -> Iterator[Step]:
+    """Yield the steps that make up a gate given at this ħ, in the order in which they act.
+
+    A Gaussian gate becomes interferometers, squeezers and displacements by the Bloch-Messiah decomposition. A Gaussian
+    preparation first makes thermal modes, by the Williamson decomposition.
+    """
     op, modes, params, sign = gate.op, gate.modes, gate.params, -1 if gate.dagger else 1
     match op:
         case "BSgate" | "S2gate" | "Rgate" | "Kgate" | "CKgate":

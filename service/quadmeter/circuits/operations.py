@@ -21,6 +21,8 @@ Arguments = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Parameter:
+    """One parameter of an operation: its name, the function that checks a value for it, and its default."""
+
     name: str
     read: read.Reader
     default: Any = REQUIRED
@@ -28,7 +30,11 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Operation:
-    """`width` is the number of modes, a function that checks the arguments together and finds it, or None for any."""
+    """The signature of an operation.
+
+    `width` is its number of modes, None for any number, or a function that checks the arguments together and returns
+    the number.
+    """
 
     kind: Literal["preparation", "gate", "channel"]
     width: int | Callable[[Arguments], int] | None

@@ -27,7 +27,7 @@ _SEQUENCES = (list, tuple, np.ndarray)
 
 @dataclass(frozen=True)
 class Real:
-    """A real number from `low` to `high`."""
+    """A reader of a real number from `low` to `high`. `reason` is added to the refusal of one outside them."""
 
     low: float
     high: float
@@ -43,6 +43,8 @@ class Real:
 
 
 class Whole(Real):
+    """A reader of a whole number from `low` to `high`."""
+
     def __call__(self, value: Any) -> int:
         if not (number := super().__call__(value)).is_integer():
             raise InputError(f"must be a whole number, but is {number!r}")
@@ -50,13 +52,14 @@ class Whole(Real):
 
 
 def listed(value: Any) -> Any:
+    """Read any list that is not empty, and leave its entries unchecked."""
     if not (isinstance(value, _SEQUENCES) and len(value)):
         raise InputError(f"must be a list of numbers, but is {reprlib.repr(value)}")
     return value
 
 
 def ket(value: Any, modes: int) -> Matrix:
-    """Amplitudes in one list, from that or from lists nested once for each mode."""
+    """Read a ket's amplitudes into one vector, from a flat list or from lists nested once for each mode."""
     if isinstance(value, np.ndarray):
         return complex_vector(value.ravel())
     if modes > 1 and all(isinstance(row, _SEQUENCES) and len(row) == len(value) for row in value):
@@ -65,12 +68,15 @@ def ket(value: Any, modes: int) -> Matrix:
 
 
 def flag(value: Any) -> bool:
+    """Read true or false, which may be written as 1 or 0."""
     if isinstance(value, bool | int | float) and value in (0, 1):
         return bool(value)
     raise InputError(f"must be true or false, but is {reprlib.repr(value)}")
 
 
 def one_of(*choices: str) -> Reader:
+    """Return a reader that accepts only these words."""
+
     def read(value: Any) -> str:
         if isinstance(value, str) and value in choices:
             return value
@@ -80,23 +86,23 @@ def one_of(*choices: str) -> Reader:
 
 
 def vector(value: Any) -> Floats:
-    """A list of real numbers; Blackbird can only write it as one row or one column."""
+    """Read a list of real numbers. A matrix of one row or one column counts, since Blackbird has no other form."""
     if isinstance(value, np.ndarray) and value.ndim == 2 and 1 in value.shape:
         value = value.ravel()
     return _real(np.array([_number(entry) for entry in listed(value)]))
 
 
 def complex_vector(value: Any) -> Matrix:
-    """A list whose entries are numbers or [re, im]."""
+    """Read a list whose entries are numbers or [re, im]."""
     array = np.asarray(_row(value), dtype=complex)
-    wild = array[~((np.abs(array.real) <= LARGEST) & (np.abs(array.imag) <= LARGEST))]
-    if wild.size:
-        raise InputError(f"must hold finite numbers of at most {LARGEST:g}, but has {wild[0]}")
+    invalid = array[~((np.abs(array.real) <= LARGEST) & (np.abs(array.imag) <= LARGEST))]
+    if invalid.size:
+        raise InputError(f"must hold finite numbers of at most {LARGEST:g}, but has {invalid[0]}")
     return array
 
 
 def square(value: Any) -> Matrix:
-    """A list of rows, each entry a number or [re, im]. The result is real if every entry is."""
+    """Read a square matrix from a list of rows, each entry a number or [re, im]. It is real if every entry is."""
     if not (isinstance(value, _SEQUENCES) and len(value) and all(isinstance(r, _SEQUENCES) for r in value)):
         raise InputError(f"must be a matrix, given as a list of rows, but is {reprlib.repr(value)}")
     for index, row in enumerate(value):
@@ -107,12 +113,14 @@ def square(value: Any) -> Matrix:
 
 
 def unitary(value: Any) -> Matrix:
+    """Read a matrix with U U† = 1, to within `MATRIX_TOLERANCE`."""
     matrix = square(value)
     _require_zero(matrix @ matrix.conj().T - np.eye(len(matrix)), "unitary", "U U† − 1")
     return matrix
 
 
 def contraction(value: Any) -> Matrix:
+    """Read a square matrix with no singular value above 1, which is one that does not amplify."""
     matrix = square(value)
     if not is_positive_definite((1 + MATRIX_TOLERANCE) * np.eye(len(matrix)) - matrix @ matrix.conj().T):
         raise InputError("must not amplify, but has a singular value above 1")
@@ -120,13 +128,14 @@ def contraction(value: Any) -> Matrix:
 
 
 def symmetric(value: Any) -> Matrix:
+    """Read a matrix with A = Aᵀ to within `MATRIX_TOLERANCE`, and make it exactly symmetric."""
     matrix = square(value)
     _require_zero(matrix - matrix.T, "symmetric", "A − Aᵀ")
     return (matrix + matrix.T) / 2
 
 
 def phase_space(value: Any) -> Floats:
-    """A real 2n × 2n matrix."""
+    """Read a real 2n × 2n matrix."""
     matrix = _real(square(value))
     if len(matrix) % 2:
         raise InputError(f"must be 2n × 2n for n modes, but has {len(matrix)} rows")
@@ -134,6 +143,7 @@ def phase_space(value: Any) -> Floats:
 
 
 def symplectic(value: Any) -> Floats:
+    """Read a real matrix in xxpp order with S Ω Sᵀ = Ω, to within `MATRIX_TOLERANCE`."""
     matrix = phase_space(value)
     modes = len(matrix) // 2
     half = matrix[:, :modes] @ matrix[:, modes:].T

@@ -1,7 +1,7 @@
-"""Gaussian circuits on Strawberry Fields. No other module imports it.
+"""Preparation of Gaussian circuits on Strawberry Fields. No other module imports that library.
 
-Each preparation drives a Gaussian backend of its own, which works at ħ = 2 whatever `sf.hbar` says. Programs
-and engines are passed by: they share one context in the process, and copy the state out entry by entry.
+Each preparation drives a Gaussian backend of its own, which works at ħ = 2 whatever `sf.hbar` says. The library's
+programs and engines are not used: they share one context in the process, and copy the state out entry by entry.
 """
 
 import importlib
@@ -35,13 +35,16 @@ _prepared: Cache[tuple[Floats, Floats]] = Cache(max_bytes=64 * 2**20)
 
 
 def load_strawberryfields() -> Any:
-    """The `strawberryfields` module. The first call takes seconds."""
+    """Return the `strawberryfields` module, importing it on the first call, which is slow."""
     with IMPORT_LOCK:
         return _import()
 
 
 def prepare(circuit: Circuit, hbar: float, max_work: float = Limits.blocking_work) -> GaussianState:
-    """The state that the circuit makes from the vacuum. Safe to call from several threads."""
+    """Return the Gaussian state that the circuit makes from the vacuum. It is safe to call from several threads.
+
+    A circuit that is not Gaussian, or would take more than `max_work` multiplications, is refused before it is run.
+    """
     for gate in circuit.gates:
         if not OPERATIONS[gate.op].gaussian:
             message = f"{gate.op} is not Gaussian, and the gaussian backend holds Gaussian states only"
@@ -59,9 +62,10 @@ def prepare(circuit: Circuit, hbar: float, max_work: float = Limits.blocking_wor
 
 
 def gaussian_channel(gate: Gate, hbar: float) -> tuple[Floats, Floats, Floats]:
-    """X, Y and d of V → X V Xᵀ + Y and mean → X mean + d on the gate's modes, at ħ = 2.
+    """Return X, Y and d of a Gaussian gate's map V → X V Xᵀ + Y, mean → X mean + d, in units of the vacuum.
 
-    They are read off by applying the gate to modes whose quadratures are copied in as many others.
+    For a gate on k modes they are (2k, 2k), (2k, 2k) and (2k,), in xxpp order. `hbar` is that of the gate's parameters.
+    The map is read off by applying the gate to k modes that are correlated with k others.
     """
     width = len(gate.modes)
     simulator = _Simulator(2 * width, hbar)
@@ -75,7 +79,7 @@ def gaussian_channel(gate: Gate, hbar: float) -> tuple[Floats, Floats, Floats]:
 
 @cache
 def _import() -> ModuleType:
-    """Lend the library two names that it imports and that no longer exist, then take them back."""
+    """Import the library, supplying for that time two names that it imports and that no longer exist."""
     integrate = importlib.import_module("scipy.integrate")
     lend_simps, lend_resources = not hasattr(integrate, "simps"), "pkg_resources" not in sys.modules
     if lend_simps:
@@ -98,7 +102,7 @@ def _import() -> ModuleType:
 
 
 def _work(gate: Gate, modes: int) -> float:
-    """In multiplications. One step of the library's loops over modes costs as much as 30,000 of them."""
+    """Estimate a gate's cost in multiplications. One step of the library's loops over modes counts as 30,000."""
     width = len(gate.modes)
     sweeps = _ROW_SWEEPS.get(gate.op, 0.1 * width)
     passes = 4 if gate.op.endswith("GraphEmbed") else 1
@@ -106,7 +110,7 @@ def _work(gate: Gate, modes: int) -> float:
 
 
 def _simulate(circuit: Circuit, hbar: float) -> tuple[Floats, Floats]:
-    """Mean and covariance in units of the vacuum's, that is at ħ = 2."""
+    """Return the circuit's mean and covariance in units of the vacuum's, that is at ħ = 2."""
     simulator = _Simulator(circuit.modes, hbar)
     for gate in circuit.gates:
         simulator.apply(gate)
@@ -125,6 +129,7 @@ class _Simulator:
         self.unit = np.sqrt(hbar / 2)
 
     def apply(self, gate: Gate) -> None:
+        """Apply one Gaussian gate, and refuse it if it takes the squeezing beyond `MAX_SQUEEZING`."""
         modes, params = list(gate.modes), gate.params
         match gate.op:
             case "Xgate" | "Zgate":
@@ -171,7 +176,7 @@ class _Simulator:
             operation.apply(register, self.backend)
 
     def _passive(self, modes: list[int], transfer: Matrix) -> None:
-        """The library pads the matrix to all the modes, which is wasteful when it touches few."""
+        """Apply a → T a. The library pads T to all the modes, so it is used only when T touches most of them."""
         if 2 * len(modes) > self.state.nlen:
             self.backend.passive(transfer, modes)
         else:
@@ -182,7 +187,7 @@ class _Simulator:
         self._transform(list(gate.modes), gaussian_maps.inverse(matrix) if gate.dagger else matrix, 0.0)
 
     def _transform(self, modes: list[int], matrix: Floats, noise: Floats | float) -> None:
-        """V → X V Xᵀ + Y on these modes, touching only their rows and columns."""
+        """Apply V → X V Xᵀ + Y on these modes, touching only their rows and columns."""
         state, width, total = self.state, len(modes), self.state.nlen
         plus, minus = state.mmat[modes] + state.nmat[modes], state.mmat[modes] - state.nmat[modes]
         rows = 2 * np.block([[plus.real, plus.imag], [minus.imag, -minus.real]])
@@ -203,7 +208,7 @@ class _Simulator:
         state.mean[modes] = mean[:width] + 1j * mean[width:]
 
     def _embedding(self, gate: Gate) -> Floats:
-        """The symplectic matrix of the library's squeezers and interferometers for a graph."""
+        """Return the symplectic matrix of the library's squeezers and interferometers for a graph."""
         graph, photons, option = gate.params[:3]
         bipartite, size = gate.op == "BipartiteGraphEmbed", len(graph)
         if bipartite and not option:

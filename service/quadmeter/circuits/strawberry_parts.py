@@ -10,18 +10,21 @@ from quadmeter.circuits.strawberry import load_strawberryfields
 from quadmeter.states.factors import Complexes
 
 MAX_PAIR_LEVELS = 64
-"""The library builds a two-mode gate as levels⁴ numbers."""
+"""The most levels on which a two-mode gate acts, since the library builds it as levels⁴ numbers."""
 _SMALLEST_WEIGHT = 1e-14
 
 
 def two_mode_matrix(op: str, strength: float, phi: float, levels: int, columns: tuple[int, int]) -> csr_array:
-    """`BSgate` or `S2gate` from the first `columns` levels of each mode to `levels` of each."""
+    """Return `BSgate` or `S2gate` in the Fock basis, as a sparse (levels², columns[0] × columns[1]) matrix.
+
+    It maps the first `columns` levels of the two modes to `levels` of each, with the first mode most significant.
+    """
     tensor = _fock_gates()[op](float(strength), float(phi), int(levels)).transpose(0, 2, 1, 3)
     return csr_array(tensor[:, :, : columns[0], : columns[1]].reshape(levels**2, -1))
 
 
 def mesh(unitary: Complexes) -> list[tuple[str, tuple[int, ...], tuple[float, ...]]]:
-    """An interferometer as the name, modes and parameters of each `Rgate` and `BSgate`."""
+    """Decompose an (n, n) unitary into `Rgate`s and `BSgate`s, each given as its name, modes and parameters."""
     if len(unitary) == 1:
         return [("Rgate", (0,), (float(np.angle(unitary[0, 0])),))]
     sf = load_strawberryfields()
@@ -31,11 +34,12 @@ def mesh(unitary: Complexes) -> list[tuple[str, tuple[int, ...], tuple[float, ..
 
 
 def cat_terms(a: float, phi: float, p: float) -> tuple[Complexes, Complexes, float]:
-    """Weights, means (terms, 2) and the variance of each Gaussian."""
+    """Write a `Catstate` as Gaussians: their weights (terms,), their means (terms, 2) and their common variance."""
     return _terms(*_bosonic().prepare_cat(a, phi, p, "complex", _SMALLEST_WEIGHT, 2))
 
 
 def gkp_terms(theta: float, phi: float, epsilon: float) -> tuple[Complexes, Complexes, float]:
+    """Write a `GKP` state as Gaussians: their weights (terms,), their means (terms, 2) and their common variance."""
     return _terms(*_bosonic().prepare_gkp([theta, phi], epsilon, _SMALLEST_WEIGHT))
 
 
@@ -51,7 +55,7 @@ def _bosonic() -> Any:
 
 @cache
 def _fock_gates() -> dict[str, Any]:
-    """Compiled once for all processes, and without the library's cache, which would keep 128 of each."""
+    """Return the library's two gate builders, cached on disk and without its cache of 128 results for each."""
     ops = load_strawberryfields().backends.fockbackend.ops
     ops.beamsplitter_tw.enable_caching()
     ops.two_mode_squeezing_tw.enable_caching()

@@ -1,4 +1,8 @@
-"""The shadow estimator (d^n + 1) ⟨b|U O U†|b⟩ − tr O, with U uniform over the Clifford group."""
+"""The estimator of Clifford shadows, and the simulation of its shots.
+
+A shot applies a uniformly random Clifford U to n qudits of d levels, and reads the basis state b. Its value for the
+observable O is (d^n + 1) ⟨b|U O U†|b⟩ − tr O, whose mean is tr ρO.
+"""
 
 from collections.abc import Sequence
 
@@ -39,14 +43,14 @@ def shadow_values(state: State, observables: Sequence[Target], shots: int, rng: 
 
 
 def shadow_work(state: State, observables: Sequence[Target], shots: int) -> float:
-    """About how many multiplications `shadow_values` takes, to compare with `Limits.blocking_work`."""
+    """Estimate the multiplications that `shadow_values` takes, to compare with `Limits.blocking_work`."""
     d, n = state.d, state.n
     tableau = 16 * n**3 + 100 * n**2
     work = tableau + (tableau if isinstance(state, Tableau) else 12 * n * d ** (n + 1))
     for observable in observables:
         if isinstance(observable, Tableau):
             work += tableau
-        elif _is_crowded(observable):
+        elif _has_many_terms(observable):
             work += 20 * n * d**n
         else:
             work += 2 * int(np.count_nonzero(observable.paulis)) + 20 * len(observable.paulis) + 1
@@ -54,7 +58,7 @@ def shadow_work(state: State, observables: Sequence[Target], shots: int) -> floa
 
 
 def snapshot_values(observable: Target, adjoints: Ints, outcomes: Ints) -> Floats:
-    """The estimator for given shots: the tableaus of U† (shots, 2n, 2n + 1) and the digits of b (shots, n)."""
+    """Return the estimator's values (shots,), given the tableaus of U† (shots, 2n, 2n + 1) and b (shots, n)."""
     d, n = observable.d, observable.n
     gain = float(d**n + 1)
     if isinstance(observable, Tableau):
@@ -64,7 +68,7 @@ def snapshot_values(observable: Target, adjoints: Ints, outcomes: Ints) -> Float
     snapshots, order = adjoints.copy(), phase_order(d)  # the states U†|b⟩
     snapshots[:, n:, -1] = (adjoints[:, n:, -1] - order // d * outcomes) % order
     paulis, coefficients = observable.paulis, observable.coefficients
-    if _is_crowded(observable):
+    if _has_many_terms(observable):
         table = np.zeros(d ** (2 * n), np.complex128)
         table[paulis[:, :-1] @ places(d, 2 * n)] = coefficients
         means = _over_stabilisers(snapshots, table, d, roots(d))
@@ -76,8 +80,8 @@ def snapshot_values(observable: Target, adjoints: Ints, outcomes: Ints) -> Float
     return observable.constant + gain * means  # tr O cancels against the identity's share, so it is never formed
 
 
-def _is_crowded(observable: PauliSum) -> bool:
-    """Whether it is quicker to list a snapshot's d^n stabilisers than the observable's terms."""
+def _has_many_terms(observable: PauliSum) -> bool:
+    """Tell whether it is quicker to list the d^n stabilisers of U†|b⟩ than the observable's terms."""
     size = observable.d**observable.n
     return size**2 <= MAX_TABLE and len(observable.paulis) > 2 * size
 
@@ -93,7 +97,7 @@ def _over_terms(
     d: int,
     zeta: Complexes,
 ) -> Floats:
-    """Σ_u values[u] ⟨P_u⟩, where ⟨P_u⟩ is 0 unless P_u commutes with every stabiliser.
+    """Return Σ_u values[u] ⟨P_u⟩ on each stabiliser state. ⟨P_u⟩ is 0 unless P_u commutes with every stabiliser.
 
     Its commutator with a row is Σ weights[k] row[partners[k]], over k from starts[u] to starts[u + 1].
     """
@@ -114,7 +118,7 @@ def _over_terms(
 
 @kernel
 def _over_stabilisers(snapshots: Ints, table: Complexes, d: int, zeta: Complexes) -> Floats:
-    """The same sum, by walking through the stabiliser group in Gray code and looking each element up."""
+    """Return the sum of `_over_terms`, by walking through the stabiliser group in Gray code and looking each up."""
     n = snapshots.shape[1] // 2
     means, steps = np.zeros(len(snapshots)), np.zeros(d**n - 1, np.int64)
     for k in range(len(steps)):

@@ -1,4 +1,7 @@
-"""The gates that generate the Clifford group: what each does to Pauli rows, and to a dense vector."""
+"""The gates that generate the Clifford group, and what each does to Pauli rows and to a dense vector.
+
+Pauli rows, ω and ζ are defined in `paulis`.
+"""
 
 from typing import Literal, NamedTuple
 
@@ -24,16 +27,17 @@ class CliffordGate(NamedTuple):
     k: int = 1
 
     def inverse(self, d: int) -> "CliffordGate":
+        """Return the gate that undoes this one on qudits of d levels."""
         return self._replace(k=pow(self.k, -1, d) if self.name == "multiply" else -self.k)
 
 
 def phase_exponent(j: Ints, d: int) -> Ints:
-    """The power of ζ that the phase gate gives to |j⟩."""
+    """Return the power of ζ that the phase gate gives to |j⟩."""
     return j if d == 2 else j * (j + 1) // 2
 
 
 def conjugate_rows(rows: Ints, gate: CliffordGate, d: int) -> None:
-    """P ← G P G† for every row."""
+    """Replace each Pauli row P of `rows` (count, 2n + 1) by G P G†, in place."""
     n, order = rows.shape[1] // 2, phase_order(d)
     count = 2 if gate.name == "sum" else 1
     if len(gate.qudits) != count or len(set(gate.qudits) & set(range(n))) != count:
@@ -69,7 +73,7 @@ def conjugate_rows(rows: Ints, gate: CliffordGate, d: int) -> None:
 
 
 def act(tensor: Complexes, gate: CliffordGate, d: int) -> Complexes:
-    """The gate applied to amplitudes whose leading axes are the qudits."""
+    """Return the gate applied to amplitudes whose leading axes, each of length d, are the qudits."""
     order, j = phase_order(d), np.arange(d)
     front = tuple(range(len(gate.qudits)))
     moved = np.moveaxis(tensor, gate.qudits, front)

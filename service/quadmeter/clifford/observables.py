@@ -14,7 +14,7 @@ from quadmeter.clifford.tableau import Tableau
 from quadmeter.errors import InputError, LimitError
 
 MAX_ENTRIES = 2**24
-"""Pauli operators of one observable before like ones are merged, times the length 2n + 1 of a row."""
+"""The limit on one observable's Pauli operators, before like ones are merged, times the length 2n + 1 of a row."""
 MAX_TABLE = 2**22
 """Up to this many Pauli operators in all, d^(2n), a table can have a place for each."""
 MAX_TABULATED = 2**27
@@ -22,7 +22,7 @@ _ROUNDING = 1e-14
 
 
 class Product(NamedTuple):
-    """coefficient × ⊗_q factors[q], with a (d, d) matrix on each qudit q named and the identity on the others."""
+    """The operator coefficient × ⊗_q factors[q], with a (d, d) matrix on each qudit q named and 1 on the others."""
 
     coefficient: complex
     factors: Mapping[int, ArrayLike]
@@ -30,7 +30,10 @@ class Product(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PauliSum:
-    """constant + Σ_u coefficients[u] X^x Z^z over the distinct rows `paulis`, of which none is the identity."""
+    """The observable constant + Σ_u coefficients[u] X^x Z^z, on n qudits of d levels.
+
+    `paulis` is (terms, 2n + 1), with the rows (x, z, 0). They are distinct, and none is the identity.
+    """
 
     d: int
     n: int
@@ -47,7 +50,7 @@ _Products = list[tuple[complex, dict[int, _Factor]]]
 
 
 def pauli_sum(dims: Dims, terms: Sequence[Product], field: str = "observable") -> PauliSum:
-    """Expand a Hermitian sum of products. Its terms need not be Hermitian one by one.
+    """Expand a Hermitian sum of products into Pauli operators. Its terms need not be Hermitian one by one.
 
     A factor is a sum of up to d² Pauli operators, so the cost is exponential in the number of factors that are not
     Pauli operators themselves, though not in n. Too large an expansion is refused before it is made.
@@ -78,7 +81,7 @@ def pauli_sum(dims: Dims, terms: Sequence[Product], field: str = "observable") -
 
 
 def matrix_sum(dims: Dims, modes: Sequence[int], matrix: Complexes, field: str = "observable") -> PauliSum:
-    """Expand a Hermitian matrix on these qudits, of which the first is the most significant digit."""
+    """Expand a Hermitian matrix on the qudits `modes` into Pauli operators. The first is the most significant digit."""
     (d, n), size, count = register(dims), len(matrix), len(modes)
     digits = np.arange(size)[:, None] // places(d, count) % d
     moved = sum(
@@ -98,6 +101,7 @@ def matrix_sum(dims: Dims, modes: Sequence[int], matrix: Complexes, field: str =
 
 
 def check_register(d: int, n: int, observables: Sequence[Target]) -> None:
+    """Refuse any observable that is not on n qudits of d levels."""
     for observable in observables:
         if (observable.d, observable.n) != (d, n):
             raise InputError(
@@ -107,7 +111,7 @@ def check_register(d: int, n: int, observables: Sequence[Target]) -> None:
 
 
 def _factor(d: int, n: int, qudit: int, matrix: ArrayLike, known: dict[bytes, _Factor], field: str) -> _Factor:
-    """The x, z and a of A = Σ a X^x Z^z. The x-th diagonal of A is the Fourier transform of a over z."""
+    """Return the x, z and a of A = Σ a X^x Z^z. The x-th diagonal of A is the Fourier transform of a over z."""
     entries = np.asarray(matrix, np.complex128)
     if not 0 <= qudit < n:
         raise InputError(f"a term acts on qudit {qudit}, but the qudits are 0 to {n - 1}", field)
@@ -122,7 +126,7 @@ def _factor(d: int, n: int, qudit: int, matrix: ArrayLike, known: dict[bytes, _F
 
 
 def _list(n: int, products: _Products, counts: list[int]) -> tuple[np.ndarray, Complexes]:
-    """A row and a coefficient for each Pauli operator of each product."""
+    """Return a row and a coefficient for each Pauli operator of each product."""
     rows, values = np.zeros((sum(counts), 2 * n + 1), np.int8), np.empty(sum(counts), np.complex128)
     start = 0
     for (coefficient, factors), count in zip(products, counts, strict=True):
@@ -137,7 +141,7 @@ def _list(n: int, products: _Products, counts: list[int]) -> tuple[np.ndarray, C
 
 
 def _tabulate(d: int, n: int, products: _Products) -> tuple[Ints, Complexes]:
-    """`_list` and then `_merge`, for products that have more Pauli operators than there are distinct ones."""
+    """Do `_list` and `_merge` in one table, for products with more Pauli operators than there are distinct ones."""
     worth, sums, sizes = places(d, 2 * n), np.zeros(d ** (2 * n), np.complex128), np.zeros(d ** (2 * n))
     for coefficient, factors in products:
         index, values = np.zeros(1, np.int64), np.full(1, coefficient, np.complex128)

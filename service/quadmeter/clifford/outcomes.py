@@ -1,4 +1,4 @@
-"""The outcomes b of measuring U ρ U† in the computational basis.
+"""Drawing the outcomes b of measuring U ρ U† in the computational basis.
 
 That is a measurement of the commuting operators U† Z_i U on ρ, so each U is given as the tableau of U†.
 """
@@ -12,7 +12,7 @@ from quadmeter.clifford.tableau import Tableau
 
 
 def draw_outcomes(state: State, adjoints: Ints, rng: np.random.Generator) -> Ints:
-    """The digits (shots, n) of one outcome for each tableau in `adjoints` (shots, 2n, 2n + 1)."""
+    """Draw the digits (shots, n) of one outcome for each tableau of U† in `adjoints` (shots, 2n, 2n + 1)."""
     d, shape = state.d, (len(adjoints), state.n)
     if isinstance(state, Tableau):
         outcomes = rng.integers(d, size=shape)
@@ -24,7 +24,11 @@ def draw_outcomes(state: State, adjoints: Ints, rng: np.random.Generator) -> Int
 
 @kernel
 def measure_copies(rows: Ints, adjoints: Ints, outcomes: Ints, d: int, inverses: Ints) -> Ints:
-    """`measure` on a fresh copy of a stabiliser state for each shot. Returns each shot's count of random digits."""
+    """Measure a fresh copy of the stabiliser state `rows` for each shot, and return its count of random digits.
+
+    `outcomes` (shots, n) supplies the digits that are random, and those that are certain are written into it.
+    `inverses` is `reciprocals(d)`.
+    """
     random = np.empty(len(adjoints), np.int64)
     for shot in range(len(adjoints)):
         random[shot] = measure(rows.copy(), adjoints[shot][len(rows) // 2 :], outcomes[shot], d, inverses)

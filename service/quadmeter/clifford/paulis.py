@@ -17,11 +17,11 @@ Dims = Sequence[int | None]
 
 MAX_LEVELS = 127
 MAX_SPACE = 10**100
-"""A shot's value reaches d^n, and its cube must fit in a float."""
+"""The largest d^n. A shot's value reaches d^n, and its cube must fit in a float."""
 
 
 def register(dims: Dims) -> tuple[int, int]:
-    """(d, n) of a register that has global Clifford shadows. Any other is refused with the reason."""
+    """Return the levels d and the number n of the qudits, or say why these modes have no global Clifford shadows."""
     levels = sorted({int(d) for d in dims if d is not None})
     if not levels or None in dims:
         raise InputError("Clifford shadows need every mode to be a qudit: give each its number of levels", "dims")
@@ -47,28 +47,28 @@ def register(dims: Dims) -> tuple[int, int]:
 
 @kernel
 def phase_order(d: int) -> int:
-    """The order of ζ."""
+    """Return the least k > 0 with ζ^k = 1."""
     return 4 if d == 2 else d
 
 
 def roots(d: int) -> Complexes:
-    """The powers of ζ."""
+    """Return the powers ζ^0, ζ^1, … as an array of length `phase_order(d)`."""
     return np.array([1, 1j, -1, -1j]) if d == 2 else np.exp(2j * np.pi * np.arange(d) / d)
 
 
 def reciprocals(d: int) -> Ints:
-    """1/k modulo d at index k, and 0 at index 0."""
+    """Return an array (d,) with 1/k modulo d at index k, and 0 at index 0."""
     return np.array([0] + [pow(k, -1, d) for k in range(1, d)])
 
 
 def places(d: int, n: int) -> Ints:
-    """What each digit is worth in the index of a dense vector."""
+    """Return d^(n−1), …, d, 1: what each qudit's digit is worth in the index of a dense vector."""
     return d ** np.arange(n - 1, -1, -1)
 
 
 @kernel
 def commutator(first: Ints, second: Ints, d: int) -> int:
-    """The k in PQ = ω^k QP."""
+    """Return the k in PQ = ω^k QP, for two Pauli rows P and Q."""
     n, total = len(first) // 2, 0
     for j in range(n):
         total += first[n + j] * second[j] - first[j] * second[n + j]
@@ -77,7 +77,7 @@ def commutator(first: Ints, second: Ints, d: int) -> int:
 
 @kernel
 def multiply(row: Ints, other: Ints, power: int, d: int) -> None:
-    """row ← row · other^power, for 0 ≤ power < d."""
+    """Replace the Pauli row `row` by row · other^power in place, for 0 ≤ power < d."""
     n, order = len(row) // 2, phase_order(d)
     crossed, own = 0, 0
     for j in range(n):
@@ -93,7 +93,10 @@ def multiply(row: Ints, other: Ints, power: int, d: int) -> None:
 
 @kernel
 def eigenvalue(tableau: Ints, pauli: Ints, scratch: Ints, d: int) -> int:
-    """The k in P|ψ⟩ = ζ^k |ψ⟩, for a P that commutes with every stabiliser of ψ and so is a product of them."""
+    """Return the k in P|ψ⟩ = ζ^k |ψ⟩, for a row P that commutes with every stabiliser in the tableau of ψ.
+
+    P is then a product of the stabilisers, which is built in `scratch` (2n + 1,).
+    """
     n = len(tableau) // 2
     for j in range(2 * n + 1):
         scratch[j] = 0

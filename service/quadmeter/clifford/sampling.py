@@ -13,12 +13,13 @@ from quadmeter.clifford.tableau import Tableau
 
 
 def random_clifford(dims: Dims, rng: np.random.Generator) -> Tableau:
+    """Draw one Clifford uniformly, on qudits with these levels."""
     d, n = register(dims)
     return Tableau(d, random_cliffords(d, n, 1, rng)[0])
 
 
 def random_cliffords(d: int, n: int, count: int, rng: np.random.Generator) -> Ints:
-    """The rows (count, 2n, 2n + 1) of independent uniform Cliffords."""
+    """Draw independent uniform Cliffords on n qudits of d levels, as the rows of tableaus (count, 2n, 2n + 1)."""
     tableaus, inverses, done = np.zeros((count, 2 * n, 2 * n + 1), np.int64), reciprocals(d), 0
     spare = 3 * n + 8  # rows for the draws that are rejected
     while done < count:

@@ -19,7 +19,7 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """ρ = Σ_k weights[k] |kets[k]⟩⟨kets[k]|, with unit kets of d^n amplitudes."""
+    """The state ρ = Σ_k weights[k] |kets[k]⟩⟨kets[k]|, where `kets` is (count, d^n) with rows of norm 1."""
 
     d: int
     n: int
@@ -31,7 +31,7 @@ State = Tableau | Mixture
 
 
 def ket_state(dims: Dims, amplitudes: ArrayLike, digits: ArrayLike | None = None, field: str = "state") -> State:
-    """A ket, which is normalised here: a `Tableau` if it is a stabiliser state, and otherwise dense.
+    """Normalise a ket, and return it as a `Tableau` if it is a stabiliser state and otherwise as a `Mixture`.
 
     Give all d^n `amplitudes`, or only those of the basis states in the rows of `digits` (states, n).
     """
@@ -54,14 +54,14 @@ def ket_state(dims: Dims, amplitudes: ArrayLike, digits: ArrayLike | None = None
 def stabiliser_state(
     dims: Dims, amplitudes: ArrayLike, digits: ArrayLike | None = None, field: str = "state"
 ) -> Tableau | None:
-    """The tableau of a ket given as for `ket_state`, or None if it is not a stabiliser state."""
+    """Return the tableau of a ket given as for `ket_state`, or None if it is not a stabiliser state."""
     d, n = register(dims)
     gates = _preparation(d, *_sparse(d, n, amplitudes, digits, field))
     return None if gates is None else Tableau.identity(dims).then(gates)
 
 
 def density_state(dims: Dims, matrix: ArrayLike, field: str = "state") -> Mixture:
-    """A density matrix, which is scaled to unit trace here."""
+    """Check a (d^n, d^n) density matrix, and return it as the mixture of its eigenvectors, with unit trace."""
     d, n = register(dims)
     _check_density(d, n, field)
     rho = np.asarray(matrix, np.complex128)
@@ -77,7 +77,7 @@ def density_state(dims: Dims, matrix: ArrayLike, field: str = "state") -> Mixtur
 
 
 def mixture_state(dims: Dims, kets: Complexes, field: str = "state") -> State:
-    """ρ = Σ |k⟩⟨k| over the rows of `kets`, scaled to unit trace."""
+    """Return ρ = Σ |k⟩⟨k| over the rows of `kets` (count, d^n), scaled to unit trace."""
     if len(kets) == 1:
         return ket_state(dims, kets[0], field=field)
     d, n = register(dims)
@@ -93,7 +93,7 @@ def _check_density(d: int, n: int, field: str) -> None:
 
 
 def _sparse(d: int, n: int, amplitudes: ArrayLike, digits: ArrayLike | None, field: str) -> tuple[Ints, Complexes]:
-    """The distinct basis states of a ket, and their amplitudes at unit norm."""
+    """Return the distinct basis states of a ket as digits (states, n), and their amplitudes at unit norm."""
     values = np.asarray(amplitudes, np.complex128)
     if values.ndim != 1 or not np.isfinite(values).all():
         raise InputError("the amplitudes must be a list of finite numbers", field)
@@ -116,7 +116,10 @@ def _sparse(d: int, n: int, amplitudes: ArrayLike, digits: ArrayLike | None, fie
 
 
 def _preparation(d: int, support: Ints, values: Complexes) -> list[CliffordGate] | None:
-    """Gates that prepare the ket, if it is a stabiliser state: flat on an affine space, with a quadratic phase."""
+    """Return gates that prepare the ket, or None unless it is a stabiliser state.
+
+    Such a state has amplitudes of equal size on an affine space, with a quadratic phase.
+    """
     if np.ptp(np.abs(values)) > 2 * _ROUNDING:
         return None
     shifts = (support - support[0]) % d
@@ -153,7 +156,7 @@ def _preparation(d: int, support: Ints, values: Complexes) -> list[CliffordGate]
 
 
 def _row_space(vectors: Ints, d: int) -> tuple[list[int], Ints] | None:
-    """The pivots and the reduced basis of distinct vectors, or None unless they are a whole linear space."""
+    """Return the pivots and the reduced basis of distinct vectors, or None unless they are a whole linear space."""
     rest, basis = vectors, vectors[:0]
     pivots: list[int] = []
     while len(rest := rest[rest.any(axis=1)]):

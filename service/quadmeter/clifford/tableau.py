@@ -1,4 +1,4 @@
-"""A Clifford, or the stabiliser state that it prepares, as a table of Pauli rows."""
+"""A Clifford, or the stabiliser state that it prepares, as a table of the Pauli rows defined in `paulis`."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -25,22 +25,24 @@ class Tableau:
 
     @classmethod
     def identity(cls, dims: Dims) -> "Tableau":
+        """Return the identity on these qudits, which as a state is |0…0⟩."""
         d, n = register(dims)
         return cls(d, np.eye(2 * n, 2 * n + 1, dtype=np.int64))
 
     @property
     def n(self) -> int:
+        """The number of qudits."""
         return len(self.rows) // 2
 
     def then(self, gates: Iterable[CliffordGate]) -> "Tableau":
-        """This Clifford, followed by the gates."""
+        """Return this Clifford followed by the gates."""
         rows = self.rows.copy()
         for gate in gates:
             conjugate_rows(rows, gate, self.d)
         return Tableau(self.d, rows)
 
     def conjugate(self, paulis: Ints) -> Ints:
-        """C P C† for each row P: the product of the tableau's rows, to the powers that P lists."""
+        """Return C P C† for each row P of `paulis` (count, 2n + 1): the tableau's rows to the powers that P lists."""
         d, n, order = self.d, self.n, phase_order(self.d)
         powers, rows = paulis[:, :-1].astype(float), self.rows.astype(float)  # exact, and multiplied by BLAS
         crossings = rows[:, n:-1] @ rows[:, :n].T % d
@@ -51,6 +53,7 @@ class Tableau:
         return images
 
     def inverse(self) -> "Tableau":
+        """Return the tableau of C†."""
         n, old = self.n, self.rows
         rows = np.zeros_like(old)
         rows[:, :-1] = np.block([[old[n:, n:-1].T, -old[:n, n:-1].T], [-old[n:, :n].T, old[:n, :n].T]]) % self.d
@@ -65,13 +68,13 @@ class Tableau:
         return outcomes, Tableau(self.d, rows)
 
     def fidelity(self, other: "Tableau") -> float:
-        """|⟨self|other⟩|²: the chance that all the other's stabilisers are found to be 1."""
+        """Return |⟨self|other⟩|², as the probability that all the other's stabilisers are measured to be 1."""
         outcomes = np.zeros(self.n, np.int64)
         random = measure(self.rows.copy(), other.rows[self.n :], outcomes, self.d, reciprocals(self.d))
         return 0.0 if outcomes.any() else float(self.d) ** -random
 
     def gates(self) -> list[CliffordGate]:
-        """O(n²) gates that make this Clifford, in the order in which they act."""
+        """Return O(n²) gates that make this Clifford, in the order in which they act."""
         d, n, rows = self.d, self.n, self.rows.copy()
         inverses, undone = reciprocals(d), []
 
@@ -110,11 +113,11 @@ class Tableau:
         return undone[::-1]
 
     def unitary(self) -> Complexes:
-        """C as a (d^n, d^n) matrix, with an arbitrary global phase."""
+        """Return C as a (d^n, d^n) matrix, with an arbitrary global phase."""
         return self._columns(self.d**self.n)
 
     def ket(self) -> Complexes:
-        """C|0…0⟩ as d^n amplitudes, with an arbitrary global phase."""
+        """Return C|0…0⟩ as d^n amplitudes, with an arbitrary global phase."""
         return self._columns(1)[:, 0]
 
     def _columns(self, count: int) -> Complexes:

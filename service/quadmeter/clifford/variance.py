@@ -23,7 +23,7 @@ _MAX_TABLE = 2**23
 
 
 def variance_bound(observable: Target) -> float:
-    """(D + 1)/(D + d) · ((2d − 3) tr O₀² + 2‖O₀‖²), which no state's variance for one shot exceeds.
+    """Return (D + 1)/(D + d) · ((2d − 3) tr O₀² + 2‖O₀‖²), which no state's variance for one shot exceeds.
 
     Proof. Each line of parallel operators has d − 1 of them, so Cauchy-Schwarz gives D Σ_parallel ≤ (d − 1) tr O₀².
     Write d Σ_commuting as Σ_k of the sum over all pairs weighted by ω^(k[u, v]). For k = 0 and −1 that is ⟨O₀²⟩. For
@@ -42,7 +42,7 @@ def variance_bound(observable: Target) -> float:
 
 
 def exact_moments(state: State, observable: Target, field: str = "observable") -> tuple[float, float]:
-    """The mean tr ρO and the variance of one shot. The mean of T shots has that variance over T.
+    """Return the mean tr ρO and the variance of one shot. The mean of T shots has that variance over T.
 
     The cost is quadratic in the number of Pauli operators (on a stabiliser state, in those of one syndrome). Beyond
     a few seconds' work this raises `LimitError` before starting on the pairs; `variance_bound` is always to be had.
@@ -68,7 +68,7 @@ def exact_moments(state: State, observable: Target, field: str = "observable") -
 
 
 def mixed_variance(observable: Target) -> float:
-    """The variance of one shot on the maximally mixed state, where only the pairs u = v count."""
+    """Return the variance of one shot on the maximally mixed state, where only the pairs u = v count."""
     d, size = observable.d, float(observable.d**observable.n)
     if isinstance(observable, Tableau):
         return _projector_variance(d, size, 1 / size)
@@ -76,14 +76,17 @@ def mixed_variance(observable: Target) -> float:
 
 
 def _projector_variance(d: int, size: float, fidelity: float) -> float:
-    """All terms of a stabiliser projector commute, and both sums depend on the fidelity alone."""
+    """Return the variance for a stabiliser projector, whose terms all commute, so that only the fidelity matters."""
     parallel = (d - 2) * (fidelity - 1 / size) + 1 - 1 / size
     commuting = fidelity * (1 - 2 / size) + size**-2
     return max((size + 1) / (size + d) * (parallel + d * commuting) - (fidelity - 1 / size) ** 2, 0.0)
 
 
 def _stabiliser_sums(state: Tableau, observable: PauliSum, field: str) -> tuple[float, float, float]:
-    """In the frame where the state is |0…0⟩, P_u makes a phase times |x⟩, so only pairs with one x (syndrome) count."""
+    """Return ⟨O₀⟩, Σ_parallel and Σ_commuting on a stabiliser state.
+
+    In the frame where the state is |0…0⟩, P_u makes a phase times |x⟩, so only pairs with one x (syndrome) count.
+    """
     d, n = state.d, state.n
     images = state.inverse().conjugate(observable.paulis)
     amplitudes = observable.coefficients * roots(d)[images[:, -1]]
@@ -97,7 +100,10 @@ def _stabiliser_sums(state: Tableau, observable: PauliSum, field: str) -> tuple[
 
 
 def _dense_sums(state: Mixture, observable: PauliSum, field: str) -> tuple[float, float, float]:
-    """Tabulate ⟨X^x Z^z⟩ for the x that occur: over z, it is the Fourier transform of a diagonal of ρ."""
+    """Return ⟨O₀⟩, Σ_parallel and Σ_commuting on a mixture of dense kets.
+
+    ⟨X^x Z^z⟩ is tabulated for the x that occur: over z, it is the Fourier transform of a diagonal of ρ.
+    """
     d, n, paulis = state.d, state.n, observable.paulis
     size, worth = d**n, places(d, n)
     _check_work(float(len(paulis)) ** 2, n, field)
@@ -128,7 +134,7 @@ def _check_work(pairs: float, n: int, field: str) -> None:
 
 
 def _lines(paulis: Ints, d: int) -> Ints:
-    """A label for each row, which is shared by its powers."""
+    """Label each Pauli row so that rows which are powers of one another share a label."""
     leading = paulis[np.arange(len(paulis)), (paulis != 0).argmax(axis=1)]
     return unique_rows(paulis * reciprocals(d)[leading, None] % d)[1]
 
@@ -137,7 +143,7 @@ def _lines(paulis: Ints, d: int) -> Ints:
 def _pair_sums(
     paulis: Ints, values: Complexes, lines: Ints, firsts: Ints, slots: Ints, table: Complexes, d: int, zeta: Complexes
 ) -> tuple[float, float]:
-    """Σ_parallel and Σ_commuting, over pairs with firsts[u] ≤ v ≤ u and their mirror images.
+    """Return Σ_parallel and Σ_commuting, over pairs with firsts[u] ≤ v ≤ u and their mirror images.
 
     ⟨X^x Z^z⟩ is table[slots[x], z]. With no table, the phases are already in `values`.
     """

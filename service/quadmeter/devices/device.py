@@ -1,4 +1,4 @@
-"""A declared device: who has it, and whether it answers."""
+"""A device that the device file declares, with the lock on its instrument and the check of its health."""
 
 import threading
 import time
@@ -14,12 +14,20 @@ _FRESH_SECONDS = 5.0
 
 @dataclass(frozen=True)
 class Health:
+    """Whether a device answers. `detail` is the instrument's name for itself, or else says why it is not ready."""
+
     status: Literal["ready", "busy", "unreachable", "unknown"]
     detail: str
 
 
 @dataclass(eq=False, kw_only=True)
 class Device:
+    """One instrument with its driver and calibration, shared by all threads of the process.
+
+    A failed buffer is tried again up to `retries` times, first after `retry_wait` seconds and then after twice as long
+    each time.
+    """
+
     name: str
     description: str
     modes: int
@@ -37,7 +45,10 @@ class Device:
     _checked: float = field(default=-inf, init=False)
 
     def health(self, wait: float = 0.5) -> Health:
-        """Returns within `wait` seconds. The instrument is asked in the background, rarely, and only while idle."""
+        """Return the device's health within `wait` seconds.
+
+        The instrument is asked in the background, only while it is idle, and at most once in five seconds.
+        """
         with self._guard:
             if self._probe is None:
                 if not self.lock.acquire(blocking=False):
@@ -54,7 +65,7 @@ class Device:
         return self._health
 
     def _check(self) -> None:
-        """Runs with the lock, which it gives back."""
+        """Ask the instrument for its name and store the outcome. It is called with `lock` held, and releases it."""
         try:
             health = Health("ready", str(self.driver.check()))
         except Exception as error:
@@ -65,4 +76,5 @@ class Device:
 
 
 def cause_of(error: Exception) -> str:
+    """Describe a driver's exception for a user, with its type unless it is a `DeviceError`."""
     return str(error) if isinstance(error, DeviceError) else f"{type(error).__name__}: {error}"

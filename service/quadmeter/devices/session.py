@@ -1,4 +1,4 @@
-"""One spell of driving a device, through as many connections as it takes."""
+"""Exclusive use of a device for some buffers of shots, with a new connection after each failure."""
 
 import time
 from collections.abc import Callable
@@ -11,16 +11,20 @@ from quadmeter.arrays import Floats, Ints
 from quadmeter.devices.device import Device, cause_of
 from quadmeter.drivers import Connection, DeviceError, RetryableError
 
-_GLANCE_SECONDS = 0.05
+_POLL_SECONDS = 0.05
 _LONGEST_WAIT = 60.0
 
 
 class Stopped(Exception):
-    """The cancel check came true."""
+    """Raised by a `Session` when its measurement has been cancelled."""
 
 
 class Session:
-    """Holds the device against this process's other threads."""
+    """A context that holds the device's lock against this process's other threads, and reads these modes.
+
+    `cancelled` is asked before each try and during the session's own waits. `retries` counts the tries that were
+    repeated.
+    """
 
     def __init__(self, device: Device, modes: Ints, cancelled: Callable[[], bool]) -> None:
         self._device, self._modes, self._cancelled = device, modes.tolist(), cancelled
@@ -29,7 +33,7 @@ class Session:
         self.retries = 0
 
     def __enter__(self) -> Self:
-        while not self._device.lock.acquire(timeout=_GLANCE_SECONDS):
+        while not self._device.lock.acquire(timeout=_POLL_SECONDS):
             self._pause(0)
         return self
 
@@ -38,7 +42,10 @@ class Session:
         self._device.lock.release()
 
     def buffer(self, angles: Floats | None, shots: int) -> tuple[Floats, Floats]:
-        """Readings (shots, modes) and the angles reached; of the vacuum, if there are no angles.
+        """Set the angles (modes,), and return raw readings (shots, modes) and the angles reached, in radians.
+
+        Without angles, a device with a shutter closes it, so that the readings are of the vacuum. Raises `DeviceError`
+        when the retries are used up, or at once for a fault that another try would not cure.
 
         A failed try is thrown away whole, with its connection. So a late reply is never read, and the modes of
         a shot are never from two triggers.
@@ -76,7 +83,7 @@ class Session:
         while not self._cancelled():
             if (left := end - time.monotonic()) <= 0:
                 return
-            time.sleep(min(left, _GLANCE_SECONDS))
+            time.sleep(min(left, _POLL_SECONDS))
         raise Stopped
 
     def _disconnect(self) -> None:

@@ -21,6 +21,7 @@ _Choice = TypeVar("_Choice")
 
 
 def read_toml(file: Traversable) -> dict[str, Any]:
+    """Read a TOML file in UTF-8, or raise an `InputError` that says why it cannot be read."""
     try:
         return tomllib.loads(file.read_text(encoding="utf-8-sig"))
     except OSError as error:
@@ -41,13 +42,14 @@ def within(key: str = "") -> Iterator[None]:
 
 
 def per_mode(values: float | list[float], modes: int, key: str) -> Floats:
+    """Return a (modes,) array from one number for all modes, or from a list with one for each."""
     if isinstance(values, list) and len(values) != modes:
         raise InputError(f"Got {len(values)} values for {modes} modes: give one each, or one for all.", key)
     return np.full(modes, values, np.float64)
 
 
 def choose(given: object, choices: Iterable[_Choice], key: str) -> _Choice:
-    """The one of the choices that reads as the given value does."""
+    """Return the choice whose text equals that of `given`, or raise an `InputError` at `key` that suggests one."""
     named = {str(choice): choice for choice in choices}
     if str(given) in named:
         return named[str(given)]

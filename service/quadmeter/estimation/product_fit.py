@@ -17,7 +17,7 @@ from quadmeter.operators.gell_mann import Complexes, turned_pairs
 from quadmeter.operators.strings import Strings
 from quadmeter.states.factors import Dims, Factor
 from quadmeter.states.gaussian import GaussianState
-from quadmeter.states.pairs import Budget, PairMoments
+from quadmeter.states.pairs import PairMoments, WorkLimit
 from quadmeter.states.protocol import DEFAULT_WORK, DetectorResponse
 
 _STRING_WORK = 2e4
@@ -52,7 +52,7 @@ class ProductState:
     ) -> PairMoments:
         return PairMoments(self, strings, response, work)
 
-    def expectations(self, factors: Sequence[Factor], rows: Ints, budget: Budget) -> Floats:
+    def expectations(self, factors: Sequence[Factor], rows: Ints, budget: WorkLimit) -> Floats:
         """The mean of each product of `factors`. A row of `rows` lists one product's factors, padded with −1."""
         means, on_light = np.ones(len(factors) + 1), np.zeros(len(factors) + 1, np.bool_)
         for i, factor in enumerate(factors):
@@ -72,7 +72,7 @@ class ProductState:
         """Each continuous mode's place in `light`."""
         return [int(count) - 1 for count in np.cumsum([d is None for d in self.dims])]
 
-    def _of_light(self, products: list[list[Factor]], budget: Budget) -> Floats:
+    def _of_light(self, products: list[list[Factor]], budget: WorkLimit) -> Floats:
         """Multiply out the polynomials of each product, and take Gaussian moments."""
         strings, coefficients, owners = [], [], []
         for owner, factors in enumerate(products):

@@ -1,4 +1,4 @@
-"""Lines, cells and numbers, as people and spreadsheets write them."""
+"""Splitting a line of text into cells, and reading a cell as a number in the ways that spreadsheets write one."""
 
 import csv
 import math
@@ -11,17 +11,18 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ’\xa0\u202f]\d{3})+,\d+"),
 }
 _COMMENT = re.compile(r"\s*\"?(#(?!N/A|NV\b|NUM!|VALUE!|DIV/0!)|%|//|!|```)+")
-_SPOILT = re.compile(r"(\W{0,2}|[^\W\d]{1,8} -?)\d+[.,]\d+([eE][-+]?\d+)?\D{0,5}")
+_WITH_TEXT = re.compile(r"(\W{0,2}|[^\W\d]{1,8} -?)\d+[.,]\d+([eE][-+]?\d+)?\D{0,5}")
 _INVISIBLE = " \t\r\xa0\u202f\u3000\u200b\ufeff\x00\x1a"
 
 
 def comment(line: str) -> str | None:
-    """What follows the mark, if the line is a comment."""
+    """Return the text after the comment mark, such as `#` or `%`, or None if the line is not a comment."""
     match = _COMMENT.match(line)
     return line[match.end() :] if match else None
 
 
 def split(line: str, delimiter: str) -> list[str]:
+    """Split a line into cells, without quotes, padding or a final comment. A space means any run of white space."""
     if " #" in line or "\t#" in line:
         line = re.sub(r"(?<=[\d.])[ \t]{1,40}#(?!N/A|NV\b|NUM!|VALUE!|DIV/0!)[^\"]*$", "", line)
     if delimiter == " ":
@@ -34,7 +35,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def number(cell: str, decimal: str) -> float | None:
-    """NaN for a missing value, and None for anything that is not a number with this decimal mark."""
+    """Read a cell with this decimal mark. Returns NaN for a missing value, and None for anything else but a number."""
     if "_" in cell:
         return None
     if ("," if decimal == "." else ".") not in cell:
@@ -54,22 +55,23 @@ def number(cell: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    """With either decimal mark."""
+    """Tell whether the cell has a digit and reads as a number, with either decimal mark."""
     return any(map(str.isdigit, cell)) and (number(cell, ".") is not None or number(cell, ",") is not None)
 
 
-def is_spoilt(cell: str) -> bool:
-    """Whether the cell is a decimal number with a little text attached, as `0.25 V` or `(0.25)`."""
-    return bool(_SPOILT.fullmatch(cell)) and not is_number(cell)
+def has_attached_text(cell: str) -> bool:
+    """Tell whether the cell is a decimal number with a little text attached, as `0.25 V` or `(0.25)`."""
+    return bool(_WITH_TEXT.fullmatch(cell)) and not is_number(cell)
 
 
 def is_missing(cell: str) -> bool:
+    """Tell whether the cell is empty, a mark such as `N/A`, or a number that is not finite."""
     value = number(cell, ".")
     return value is not None and not math.isfinite(value)
 
 
 def trimmed(cells: list[str]) -> list[str]:
-    """Without the empty cells that a delimiter at the end of the line leaves."""
+    """Return the cells without the empty ones that delimiters at the end of a line leave."""
     end = len(cells)
     while end and not cells[end - 1]:
         end -= 1

@@ -1,7 +1,9 @@
-"""Rows of short decimals, as instruments write them, several times faster than a general parser.
+"""A parser for rows of decimals with up to 15 significant digits, as instruments write them.
 
 A whole number below 2^53 and a power of ten up to 10^22 are both exact, so one product or quotient of them is the
-correctly rounded value. Anything else is left to the general parser.
+correctly rounded value. Anything else is left to NumPy.
+
+`python -m benchmarks.files` measures what this saves over NumPy, and `docs/files.md` has the figure.
 """
 
 import numpy as np
@@ -15,7 +17,10 @@ _SPACE, _PLUS, _MINUS, _ZERO, _NINE, _E, _CAPITAL_E, _RETURN, _NEWLINE = b" +-09
 
 
 def short_decimals(piece: bytes, lines: int, columns: int, delimiter: str, decimal: str) -> Floats | None:
-    """None unless the piece is `lines` whole lines, each of `columns` such numbers."""
+    """Parse text into (lines, columns) floats, or return None unless every cell is such a decimal.
+
+    `piece` must end with a line end, and `lines` must be its exact number of line ends.
+    """
     if not piece.endswith(b"\n"):
         return None
     values = np.empty((lines, columns))
@@ -24,7 +29,7 @@ def short_decimals(piece: bytes, lines: int, columns: int, delimiter: str, decim
 
 @kernel
 def _parse(text: NDArray[np.uint8], delimiter: int, decimal: int, values: Floats) -> bool:
-    """The text has a line end for each row, the last at its end, and no scan passes one."""
+    """Fill `values`, or return False. The text has a line end for each row, the last at its end; no scan passes one."""
     at = 0
     for row in range(len(values)):
         for column in range(values.shape[1]):

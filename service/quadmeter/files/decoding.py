@@ -1,4 +1,4 @@
-"""From text in any encoding to bytes in which digits, delimiters and line ends are ASCII."""
+"""Turning text in any encoding into bytes in which digits, delimiters and line ends are ASCII."""
 
 import codecs
 import json
@@ -13,7 +13,11 @@ _HEAD = 2**16
 
 
 def normalise(content: Content, encoding: str | None) -> tuple[Content, str]:
-    """The content and its encoding. Most files are returned as they are, since only their head needs decoding."""
+    """Return the content in such bytes, and the encoding in which its words are then to be decoded.
+
+    A byte-order mark overrides the given `encoding`, and with neither it is guessed. Most files are returned without a
+    copy. A binary file is refused.
+    """
     marked = json.detect_encoding(content[:4])  # by the byte-order mark, or by where the zero bytes are
     if marked == "utf-8-sig":
         content, encoding = content[3:], "utf-8"
@@ -29,7 +33,7 @@ def normalise(content: Content, encoding: str | None) -> tuple[Content, str]:
 
 
 def _code_page(head: bytes) -> str:
-    """A wrong guess can garble a name, but never a number."""
+    """Guess the encoding of a file's first bytes. A wrong guess can garble a name, but never a number."""
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:

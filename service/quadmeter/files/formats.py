@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO
 
 from quadmeter.errors import InputError, Notice
-from quadmeter.files.columns import choose
+from quadmeter.files.columns import assign_columns
 from quadmeter.files.hdf5 import hdf5_variables
 from quadmeter.files.matlab import matlab_variables
 from quadmeter.files.model import Content, ReadOptions, Shots, Table, require_room
@@ -31,7 +31,7 @@ _UNREAD = {
 def read_shots(
     data: bytes | Path, *, name: str = "", options: ReadOptions = _AS_FOUND, max_bytes: int = 2**32
 ) -> Shots:
-    """Read a file, or raise an `InputError` whose `field` is the option that settles it, if one does.
+    """Read a file's shots, or raise an `InputError` whose `field` is the option that settles it, if one does.
 
     `name` starts every message, and defaults to a path's. `max_bytes` bounds the file, what it unpacks to, and its
     numbers as float64, each before it is allocated.
@@ -39,14 +39,17 @@ def read_shots(
     name = name or (data.name if isinstance(data, Path) else "")
     prefix = "".join(c if c.isprintable() else "?" for c in name[-200:]) + ": " if name else ""
     try:
-        shots = choose(_read(data, options, max_bytes), options)
+        shots = assign_columns(_read(data, options, max_bytes), options)
     except InputError as error:
         raise type(error)(f"{prefix}{error}", error.field) from None
     return replace(shots, notices=tuple(Notice(notice.code, prefix + notice.message) for notice in shots.notices))
 
 
 def read_array(content: bytes, *, name: str, max_bytes: int) -> Shots:
-    """An .npy array whose sender knows its layout: shots × modes, or the samples stacked on their phases."""
+    """Read an .npy array whose layout is known, so that nothing is inferred.
+
+    It is (shots,), (shots, modes), or (2, shots, modes) with the samples first and their phases in radians second.
+    """
     try:
         [array] = npy_variables(content)
         shape = array.shape
@@ -67,7 +70,7 @@ def _read(data: bytes | Path, options: ReadOptions, max_bytes: int) -> Table:
         with data.open("rb") as file:
             if data.is_file() and data.stat().st_size:
                 return _table(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), file, options, max_bytes)
-            return _read(_drain(file, max_bytes), options, max_bytes)
+            return _read(_read_bounded(file, max_bytes), options, max_bytes)
     except OSError as error:
         raise InputError(f"The file cannot be read: {error.strerror or error}.") from None
 
@@ -96,12 +99,12 @@ def _table(content: Content, file: IO[bytes], options: ReadOptions, max_bytes: i
 def _gunzip(file: IO[bytes], max_bytes: int) -> bytes:
     try:
         with gzip.GzipFile(fileobj=file, mode="rb") as unpacked:
-            return _drain(unpacked, max_bytes)
+            return _read_bounded(unpacked, max_bytes)
     except (OSError, EOFError, zlib.error):
         raise InputError("The gzip file is damaged or cut short.") from None
 
 
-def _drain(file: io.BufferedIOBase, max_bytes: int) -> bytes:
+def _read_bounded(file: io.BufferedIOBase, max_bytes: int) -> bytes:
     content = io.BytesIO()
     while piece := file.read(2**20):
         require_room(content.tell() + len(piece), max_bytes)

@@ -1,4 +1,4 @@
-"""HDF5, and MATLAB's version 7.3, which is HDF5 with the axes reversed. No other file is ever opened."""
+"""The reader of HDF5, and of MATLAB's version 7.3, which is HDF5 with the axes reversed. It opens no other file."""
 
 import math
 import zlib
@@ -19,7 +19,7 @@ _BEST_DEFLATION = 1_032
 
 @contextmanager
 def hdf5_variables(file: IO[bytes], max_bytes: int) -> Iterator[list[Variable]]:
-    """The variables can be loaded while the context lasts."""
+    """Open an HDF5 file and yield its arrays, which can be loaded while the context lasts."""
     variables: list[Variable] = []
 
     def visit(name: str | bytes, item: Any) -> None:
@@ -47,7 +47,7 @@ def _variable(name: str, dataset: Any, matlab: bool, max_bytes: int) -> Variable
             raise InputError(f"The variable {quoted(name)} is stored in other files, which are not opened.")
         if dataset.chunks:
             require_room(math.prod(dataset.chunks) * dataset.dtype.itemsize, max_bytes)
-            _require_honest_chunks(dataset, max_bytes)
+            _require_bounded_chunks(dataset, max_bytes)
             chunks = math.prod(-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True))
             written = dataset.id.get_num_chunks() >= chunks
         else:
@@ -61,8 +61,8 @@ def _variable(name: str, dataset: Any, matlab: bool, max_bytes: int) -> Variable
     return Variable(name, dataset.shape[::-1] if matlab else dataset.shape, dataset.dtype, load, unit)
 
 
-def _require_honest_chunks(dataset: Any, max_bytes: int) -> None:
-    """HDF5 inflates a chunk to its end, whatever size was declared, so those that could pass the limit are tried."""
+def _require_bounded_chunks(dataset: Any, max_bytes: int) -> None:
+    """Refuse a chunk that inflates past the limit, since HDF5 inflates it to its end whatever size was declared."""
 
     def check(chunk: Any) -> None:
         if chunk.size * _BEST_DEFLATION > max_bytes and not chunk.filter_mask:

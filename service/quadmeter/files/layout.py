@@ -1,4 +1,4 @@
-"""Where the rows of a text file begin, and what its columns are called."""
+"""Finding where the rows of a text file begin, what its columns hold, and what they are called."""
 
 import re
 from collections import Counter
@@ -7,8 +7,8 @@ from itertools import chain
 from typing import Literal
 
 from quadmeter.errors import InputError, Notice
-from quadmeter.files.cells import comment, is_missing, is_number, is_spoilt, split, trimmed
-from quadmeter.files.dialect import Lines, find_decimal, find_delimiter, typical
+from quadmeter.files.cells import comment, has_attached_text, is_missing, is_number, split, trimmed
+from quadmeter.files.dialect import Lines, data_lines, find_decimal, find_delimiter
 from quadmeter.files.model import DELIMITERS, ReadOptions, quoted
 from quadmeter.files.names import is_unit, meaning
 
@@ -18,6 +18,11 @@ Kind = Literal["number", "text", "blank"]
 
 @dataclass(frozen=True)
 class Layout:
+    """How to read the rows of a text file. `kinds` and `names` have an entry for each column.
+
+    Lines count from 1. `remarks` is the text above the rows, other than the header.
+    """
+
     delimiter: str
     decimal: str
     kinds: tuple[Kind, ...]
@@ -33,20 +38,20 @@ class Layout:
 
 
 def find_layout(lines: Lines, options: ReadOptions) -> Layout:
-    """`lines` are the first of the file that are not blank."""
-    if not typical(lines):
+    """Infer the layout of an ordinary table from `lines`, the first lines of the file that are not blank."""
+    if not data_lines(lines):
         raise InputError(f"No row of numbers was found from line {lines[0][0]} to line {lines[-1][0]}.")
     delimiter = find_delimiter(lines, options)
     rows = [(at, cells) for at, line in lines if comment(line) is None and any(cells := split(line, delimiter))]
-    sure = [split(line, delimiter) for _, line in typical(lines)]
+    sure = [split(line, delimiter) for _, line in data_lines(lines)]
     kinds = _kinds(sure)
     if "number" not in kinds:
-        at, text = typical(lines)[0]
+        at, text = data_lines(lines)[0]
         raise InputError(f"No row of numbers was found; line {at} is {quoted(text)}. Check `delimiter`.", "delimiter")
     stamped = [i for i, kind in enumerate(kinds) if kind == "text" and all(_has_digit(row[i:][:1]) for row in sure)]
     fitting = (i for i, (_, cells) in enumerate(rows) if _is_row(cells, kinds, stamped))
-    spoilt = (i for i, (_, cells) in enumerate(rows) if any(map(is_spoilt, cells)))
-    first = next(chain(fitting, spoilt), 0)
+    with_text = (i for i, (_, cells) in enumerate(rows) if any(map(has_attached_text, cells)))
+    first = next(chain(fitting, with_text), 0)
     notices: tuple[Notice, ...] = ()
     if first == 0 and _numbers_its_columns(rows):
         first, notices = 1, (Notice("file_header", f"Line {rows[0][0]} was read as the columns' numbers."),)
@@ -66,13 +71,13 @@ def _kinds(rows: list[list[str]]) -> tuple[Kind, ...]:
     kinds: list[Kind] = []
     for column in zip(*(cells for cells in rows if len(cells) == width), strict=True):
         cells = [cell for cell in column if not is_missing(cell)]
-        numbers = sum(is_number(cell) or (is_spoilt(cell) and not cell[0].isalpha()) for cell in cells)
+        numbers = sum(is_number(cell) or (has_attached_text(cell) and not cell[0].isalpha()) for cell in cells)
         kinds.append("blank" if not cells else "number" if 2 * numbers >= len(cells) else "text")
     return tuple(kinds)
 
 
 def _is_row(cells: list[str], kinds: tuple[Kind, ...], stamped: list[int]) -> bool:
-    """`stamped` columns hold text with digits, such as dates, which a line like `Rate,1000` lacks."""
+    """Tell whether the cells fit the columns. `stamped` ones hold text with digits, which `Rate,1000` lacks."""
     if len(trimmed(cells)) > len(kinds) or "number" in kinds[len(cells) :]:
         return False
     if set(cells) <= {"-", ""} or not all(_has_digit(cells[i:][:1]) for i in stamped):
@@ -85,7 +90,7 @@ def _has_digit(cells: list[str]) -> bool:
 
 
 def _numbers_its_columns(rows: list[tuple[int, list[str]]]) -> bool:
-    """A data frame without names is saved under `0,1`, or under `,0,1` with its index."""
+    """Tell whether the first row is the header of a data frame without names: `0,1`, or `,0,1` with its index."""
     cells = rows[0][1]
     indexed = not cells[0]
     if len(rows) < 3 or cells[indexed:] != [str(i) for i in range(len(cells) - indexed)]:
@@ -94,9 +99,9 @@ def _numbers_its_columns(rows: list[tuple[int, list[str]]]) -> bool:
 
 
 def _require_title(above: list[tuple[int, list[str]]], kinds: tuple[Kind, ...]) -> None:
-    """A damaged first row must not pass for a title or a header, though a setting such as `Gain,2.5` may."""
+    """Refuse a damaged first row that would pass for a title or a header. A line such as `Gain,2.5` may pass."""
     at, cells = above[-1]
-    measured = [(is_number(cell) and not cell.isdigit()) or is_spoilt(cell) for cell in cells]
+    measured = [(is_number(cell) and not cell.isdigit()) or has_attached_text(cell) for cell in cells]
     headed = len(above) > 1 and len(above[-2][1]) == len(kinds) and any(map(_is_known, above[-2][1]))
     setting = not headed and not _has_digit(cells[:1]) and len(kinds) == 2
     if (measured[0] and is_number(cells[0])) or (len(cells) == len(kinds) and any(measured) and not setting):
@@ -110,6 +115,7 @@ def _require_title(above: list[tuple[int, list[str]]], kinds: tuple[Kind, ...]) 
 def _header(
     above: Lines, delimiter: str, kinds: tuple[Kind, ...], options: ReadOptions
 ) -> tuple[int, list[str]] | None:
+    """Return the number of the header's line and the columns' names, or None if no line above the rows is one."""
     plain = [(at, line) for at, line in above if comment(line) is None and not line.lower().startswith("sep=")]
     if plain:
         at, line = plain[-1]
@@ -141,7 +147,7 @@ def _header(
 
 
 def _names(line: str, delimiter: str, kinds: tuple[Kind, ...]) -> list[str]:
-    """The line's cells if there is one for each column."""
+    """Return the line's cells if there is one for each column, and else an empty list."""
     needed = max(i for i, kind in enumerate(kinds) if kind == "number") + 1
     if len(kinds) == 1 and delimiter == " ":
         return [line.strip().strip('"')] if line.strip() else []

@@ -1,4 +1,4 @@
-"""LabVIEW's measurement files: a file header, then segments that may each have a header of their own."""
+"""The layout of LabVIEW's .lvm files: a file header, then segments that may each have a header of their own."""
 
 import re
 
@@ -15,7 +15,7 @@ _SPECIAL_START, _SPECIAL_END = b"***Start_Special***", b"***End_Special***"
 
 
 def lvm_layout(content: Content, encoding: str, options: ReadOptions) -> tuple[Content, Layout]:
-    """The layout, and the content with the headers of later segments turned into empty lines."""
+    """Return the content and its layout. The headers of later segments become empty lines, which keeps line numbers."""
     content = _without_special_blocks(content)
     heading = re.search(rb"\n(X_Value([\t,])[^\n]*)", content)
     if not heading:

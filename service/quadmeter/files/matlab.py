@@ -1,4 +1,4 @@
-"""MATLAB's .mat up to version 7: numeric arrays, also as fields of a struct.
+"""The reader of MATLAB's .mat files from version 5 to 7: numeric arrays, also as fields of a struct.
 
 `scipy.io.loadmat` is not used, because it inflates without a bound and a damaged type code crashes the process.
 """
@@ -20,7 +20,8 @@ _LOGICAL, _COMPLEX = 0x200, 0x800
 
 
 def matlab_variables(content: Content, max_bytes: int) -> list[Variable]:
-    reader = _Reader("<" if content[126:128] == b"IM" else ">", max_bytes)
+    """List the numeric arrays of a .mat file. A struct's field is named `struct/field`."""
+    reader = _MatlabReader("<" if content[126:128] == b"IM" else ">", max_bytes)
     try:
         for kind, body in reader.elements(memoryview(content)[128:]):
             if kind == _COMPRESSED:
@@ -34,14 +35,16 @@ def matlab_variables(content: Content, max_bytes: int) -> list[Variable]:
     return reader.variables
 
 
-class _Reader:
+class _MatlabReader:
+    """A walk through a file's elements in the byte order `order`, which collects its `variables`."""
+
     def __init__(self, order: str, max_bytes: int) -> None:
         self.order, self.max_bytes = order, max_bytes
         self.inflated = self.seen = 0
         self.variables: list[Variable] = []
 
     def elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
-        """Each has a type and a size, which share one word if the content fits in the next."""
+        """Yield each element's type and content. Type and size share one word if the content fits in the next."""
         at = 0
         while at < len(data):
             self.seen += 1

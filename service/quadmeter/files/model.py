@@ -1,4 +1,4 @@
-"""What goes into reading a file, and what comes out."""
+"""The options for reading a file, the types that reading gives, and helpers for its error messages."""
 
 import mmap
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ MOST_COLUMNS = 4_096
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What settles a file that could be read in more than one way. None leaves it to the file."""
+    """The user's choices for a file that could be read in more than one way. None leaves a choice to the reader."""
 
     columns: str | None = None
     """The role of each column: `q0`, `q1`, ..., `phase` for all modes or `phase0`, ..., and `_` to skip one."""
@@ -60,12 +60,15 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Shots:
-    """The arrays may be read-only views of the file. An empty cell is NaN, and no shot is judged here."""
+    """The shots of one file, in its own units and order, before any calibration or check.
+
+    An empty cell is NaN. The arrays may be read-only views of the file.
+    """
 
     samples: Floats
-    """Shots × modes."""
+    """The quadrature readings, (shots, modes)."""
     phases: Floats | None
-    """Shots × modes in radians, when the file has them."""
+    """The phases in radians, (shots, modes), if the file has them."""
     columns: tuple[str, ...]
     """Where each mode came from, then each phase: a name, or a position such as `column 2`."""
     notices: tuple[Notice, ...] = ()
@@ -73,27 +76,29 @@ class Shots:
 
 @dataclass(frozen=True)
 class Table:
-    """A file's numbers before they have roles. A column of text is all NaN."""
+    """A file's numbers as (rows, columns), before the columns have roles. A column of text is all NaN."""
 
     values: Floats
     names: tuple[str, ...]
-    """One for each column, with its unit. Empty where the file gives none."""
+    """Each column's name with its unit, or an empty string where the file gives none."""
     line: int | None = None
-    """Of a text file: the line of the header, or else of the first row."""
+    """In a text file, the line of the header, or else of the first row."""
     remarks: str = ""
     """The text above the header."""
     notices: tuple[Notice, ...] = ()
 
 
 def require_room(size: int, max_bytes: int) -> None:
+    """Raise `LimitError` if `size` bytes, which are about to be allocated, pass the limit."""
     if size > max_bytes:
         raise LimitError(f"Reading the file would take more than the limit of {max_bytes:,} bytes.")
 
 
 def quoted(text: str) -> str:
-    """A user's text, short and harmless enough for a message."""
+    """Quote a user's text for a message, cut to 60 characters and with control characters escaped."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
 def listed(items: list[str]) -> str:
+    """Join the first 12 items with commas, and count the rest."""
     return ", ".join(items[:12]) + (f" and {len(items) - 12:,} more" if len(items) > 12 else "")

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
-Role = Literal["quadrature", "phase", "clock", "doubtful", "unknown"]
+Role = Literal["quadrature", "phase", "clock", "maybe_phase", "unknown"]
 
 _PHASE = {"phase", "phases", "theta", "thetas", "phi", "phis", "angle", "angles", "θ", "φ", "winkel"}
 _QUADRATURE = {"q", "quad", "quads", "quadrature", "quadratures", "quadratur", "outcome", "outcomes"}
@@ -21,13 +21,17 @@ _SIGNALS = {"v", "mv", "uv", "μv", "volt", "volts", "a", "u", "au", "arb", "snu
 
 @dataclass(frozen=True)
 class Meaning:
+    """What a name says: the role of its column, the number of its mode, and the unit if it is a phase."""
+
     role: Role
-    """`doubtful` mentions a phase and may be something else, as `phase monitor (V)` does."""
+    """A `clock` is a time or an index. A `maybe_phase` mentions an angle but may be another thing: `phase monitor (V)`.
+    """
     mode: int | None = None
     unit: str | None = None
 
 
 def meaning(name: str) -> Meaning:
+    """Interpret the name of a column or variable, such as `q1` or `LO phase (deg)`."""
     words = _words(name)
     numbers = [int(word) for word in words if word.isdecimal()]
     mode = numbers[0] if len(numbers) == 1 else None
@@ -38,11 +42,11 @@ def meaning(name: str) -> Meaning:
     core = [word for word in letters if word not in _FILLER and word not in _ANGLES]
     if _PHASE.intersection(core) and core[-1] not in _QUADRATURE:
         plain = set(core) <= _PHASE | _QUADRATURE and (mode is None or unit != "pi")
-        return Meaning("phase" if plain else "doubtful", mode, unit)
+        return Meaning("phase" if plain else "maybe_phase", mode, unit)
     if unit and not numbers and letters[-1] in _ANGLES:
-        return Meaning("doubtful" if core else "phase", None, unit)
+        return Meaning("maybe_phase" if core else "phase", None, unit)
     if unit and numbers and letters[-1] in _ANGLES:
-        return Meaning("doubtful")  # q_30deg is one angle of several, rather than mode 30
+        return Meaning("maybe_phase")  # q_30deg is one angle of several, rather than mode 30
     if _QUADRATURE.intersection(core) and set(core) <= _QUADRATURE | _SIGNALS | {"x"}:
         return Meaning("quadrature", mode)
     if words in (["t"], ["x", "value"]) or words[:2] == ["x", "axis"] or _CLOCK.intersection(core):
@@ -55,6 +59,7 @@ def meaning(name: str) -> Meaning:
 
 
 def is_unit(cell: str) -> bool:
+    """Tell whether a header's cell holds only a unit, such as `(V)` or `s`, or a dash for none."""
     words = _words(cell)
     return (bool(words) or "-" in cell) and all(
         word in _SECONDS | _SIGNALS | {"sequence"} or word in _ANGLES for word in words
@@ -62,7 +67,7 @@ def is_unit(cell: str) -> bool:
 
 
 def says_degrees(remarks: str) -> bool:
-    """Whether a title or comment says something like `phases in degrees`."""
+    """Tell whether a title or comment says something like `phases in degrees`."""
     return bool(re.search(r"(phase|angle|theta)s?(\W|_|is|are|given|in|units?){0,12}(deg|°)", remarks, re.IGNORECASE))
 
 

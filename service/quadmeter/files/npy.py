@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz. Nothing is unpickled, and an .npy file is not copied."""
+"""The reader of NumPy's .npy and .npz files. Nothing is unpickled, and an .npy file is not copied."""
 
 import io
 import math
@@ -22,10 +22,12 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, Unic
 
 
 def npy_variables(content: Content) -> list[Variable]:
+    """Return the array of an .npy file, as a list of one variable without a name."""
     return [_variable("", content[:_HEADER_BYTES], len(content), lambda size: content)]
 
 
 def npz_variables(file: IO[bytes]) -> list[Variable]:
+    """List the arrays of an .npz file, unpacking only their headers."""
     try:
         archive = zipfile.ZipFile(file)
     except (*_DAMAGE, ValueError) as error:

@@ -1,4 +1,4 @@
-"""The rows of a text file, a piece at a time: whole where the piece is clean, and cell by cell where it is not."""
+"""Reading the rows of a text file in pieces: each at once where it is clean, and cell by cell where it is not."""
 
 import math
 import re
@@ -22,6 +22,10 @@ _SUMMARY = re.compile(r"\W*(total|sum|mean|average|std|summe|mittelwert)\b", re.
 
 
 def read_rows(content: Content, encoding: str, layout: Layout, max_bytes: int) -> tuple[Floats, tuple[Notice, ...]]:
+    """Return the rows as (rows, columns), with a warning if a footer or a cut last line was left out.
+
+    Missing values and columns of text are NaN. A row that does not fit the layout is refused with its line.
+    """
     begin = 0
     for _ in range(layout.start - 1):
         begin = content.find(b"\n", begin) + 1
@@ -30,8 +34,8 @@ def read_rows(content: Content, encoding: str, layout: Layout, max_bytes: int) -
     for piece in _pieces(content, begin, end):
         lines = int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n")))
         require_room(size + 8 * len(layout.kinds) * lines, max_bytes)
-        block = _clean(piece, lines, layout)
-        blocks.append(_carefully(piece.decode(encoding, "replace"), line, layout) if block is None else block)
+        block = _read_whole(piece, lines, layout)
+        blocks.append(_read_by_cell(piece.decode(encoding, "replace"), line, layout) if block is None else block)
         size += blocks[-1].nbytes
         line += lines
     notices = tuple(Notice("file_last_line", f"The end of the file was left out: {why}.") for why in left_out[:1])
@@ -47,8 +51,8 @@ def _pieces(content: Content, begin: int, end: int) -> Iterator[bytes]:
         begin = stop
 
 
-def _clean(piece: bytes, lines: int, layout: Layout) -> Floats | None:
-    """By the fastest reader that takes the piece, if any does."""
+def _read_whole(piece: bytes, lines: int, layout: Layout) -> Floats | None:
+    """Parse a piece with the fastest reader that accepts all of it, or return None if none does."""
     plain = set(layout.kinds) == {"number"} and layout.decimal != layout.delimiter
     if plain and len(piece) >= _PIECE:  # a short file is read before a kernel is loaded
         block = short_decimals(piece, lines, len(layout.kinds), layout.delimiter, layout.decimal)
@@ -57,11 +61,11 @@ def _clean(piece: bytes, lines: int, layout: Layout) -> Floats | None:
     swap = layout.decimal == "," and layout.delimiter != ","
     text = (piece.translate(_SWAPPED_MARKS) if swap else piece).decode("latin-1")
     block = _one_column(text) if plain and len(layout.kinds) == 1 else None
-    return _quickly(text, layout) if block is None else block
+    return _read_with_numpy(text, layout) if block is None else block
 
 
 def _one_column(text: str) -> Floats | None:
-    """As one long row, since a string for each short line would cost half as much again as parsing it."""
+    """Parse one column as one long row, since a string for each line would cost half as much again as parsing it."""
     if ";" in text or text.isspace():
         return None
     try:
@@ -72,8 +76,8 @@ def _one_column(text: str) -> Floats | None:
         return None
 
 
-def _quickly(text: str, layout: Layout) -> Floats | None:
-    """None unless every line has the same cells, and NumPy reads each as `_carefully` would."""
+def _read_with_numpy(text: str, layout: Layout) -> Floats | None:
+    """Parse a piece, or return None unless its lines are alike and NumPy reads each as `_read_by_cell` would."""
     if text.isspace() or layout.decimal == layout.delimiter or (layout.delimiter == " " and not text.isascii()):
         return None
     lines = text.split("\n")
@@ -105,7 +109,7 @@ def _quickly(text: str, layout: Layout) -> Floats | None:
     return values
 
 
-def _carefully(text: str, first_line: int, layout: Layout) -> Floats:
+def _read_by_cell(text: str, first_line: int, layout: Layout) -> Floats:
     rows = []
     for at, line in enumerate(text.split("\n"), first_line):
         if comment(line) is None and any(cells := split(line, layout.delimiter)):
@@ -144,7 +148,7 @@ def _row(cells: list[str], at: int, layout: Layout) -> list[float]:
 
 
 def _end_of_rows(content: Content, begin: int, encoding: str, layout: Layout) -> tuple[int, list[str]]:
-    """Where the rows end, before a footer or a line that was cut short, and why the rest is left out."""
+    """Return the offset where the rows end, before a footer or a cut line, and why the rest is left out."""
     tail = content[max(begin, len(content) - _PIECE) :].split(b"\n")[-40:]
     end, left_out = len(content), []
     while len(tail) > 1:
@@ -167,7 +171,10 @@ def _is_prose(cells: list[str], layout: Layout) -> bool:
 
 
 def _is_cut(cells: list[str], before: list[list[str]], layout: Layout) -> bool:
-    """A cut can leave a number, as 1.25e-0 of 1.25e-03, so the last cell must also be written like those above."""
+    """Tell whether the last line was cut short.
+
+    A cut can leave a number, as 1.25e-0 of 1.25e-03, so the last cell must also be written like those above it.
+    """
     try:
         _row(cells, 0, layout)
     except InputError:
@@ -183,5 +190,5 @@ def _is_cut(cells: list[str], before: list[list[str]], layout: Layout) -> bool:
 
 
 def _form(cell: str) -> str:
-    """`-12.50E-03` has the form `.00e00`."""
+    """Reduce a number to the way it is written: `-12.50E-03` has the form `.00e00`."""
     return re.sub(r"\d", "0", re.sub(r"^[-+]?\d*|[-+]", "", cell)).lower()

@@ -1,4 +1,7 @@
-"""Oscilloscopes that put their settings among the data. Keysight's and newer Tektronix files are ordinary tables."""
+"""The layouts of oscilloscope CSV files that hold the scope's configuration among the data.
+
+These are Rigol's and older Tektronix files. Keysight's and newer Tektronix files are ordinary tables.
+"""
 
 from quadmeter.files.cells import is_number, split, trimmed
 from quadmeter.files.dialect import Lines
@@ -8,6 +11,7 @@ _TEKTRONIX_GROUP: tuple[Kind, ...] = ("text", "text", "text", "number", "number"
 
 
 def scope_layout(lines: Lines) -> Layout | None:
+    """Return the layout if the first lines are those of such a file, and else None."""
     for delimiter in ",;\t":
         rows = [split(line, delimiter) for _, line in lines[:20]]
         first = trimmed(rows[0])

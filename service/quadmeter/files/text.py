@@ -1,14 +1,14 @@
-"""Text with one row to a line. The layout is found from the head of the file, and every later line must fit it."""
+"""The reader of text with one row to a line. The first lines decide the layout, and every later one must fit it."""
 
 from quadmeter.errors import InputError, LimitError
 from quadmeter.files import lvm
 from quadmeter.files.decoding import normalise
 from quadmeter.files.dialect import Lines
+from quadmeter.files.heuristics import is_empty
 from quadmeter.files.layout import find_layout
 from quadmeter.files.model import Content, ReadOptions, Table
 from quadmeter.files.rows import read_rows
 from quadmeter.files.scopes import scope_layout
-from quadmeter.files.signs import is_empty
 from quadmeter.files.variables import orient
 
 _HEAD_LINES = 400
@@ -18,6 +18,7 @@ _MOST_HEAD_CELLS = 2**17
 
 
 def text_table(content: Content, options: ReadOptions, max_bytes: int) -> Table:
+    """Read delimited text, a LabVIEW file or an oscilloscope's CSV into a table."""
     content, encoding = normalise(content, options.encoding)
     lines = _head(content, encoding, options.skip_lines)
     if lines[0][1].startswith(lvm.MAGIC):
@@ -37,7 +38,7 @@ def text_table(content: Content, options: ReadOptions, max_bytes: int) -> Table:
 
 
 def _head(content: Content, encoding: str, skip: int) -> Lines:
-    """The first lines that are not blank: enough to get past any title, and few when they are long."""
+    """Return the first lines that are not blank: enough to get past any title, and few when they are long."""
     lines: Lines = []
     begin = at = size = 0
     while begin < len(content) and len(lines) < _HEAD_LINES and (size < _HEAD_BYTES or len(lines) < 4):

@@ -1,4 +1,4 @@
-"""From the arrays of a binary file to one table."""
+"""Choosing among the named arrays of a binary file, and joining them into one table."""
 
 import math
 from collections.abc import Callable
@@ -28,16 +28,22 @@ class Variable:
 
     @property
     def label(self) -> str:
+        """The last part of the name, with the unit, as a column's name would be written."""
         leaf = self.name.rpartition("/")[2]
         return f"{leaf} ({self.unit})" if self.unit else leaf
 
 
 def require_few(count: int) -> None:
+    """Refuse a file with more than `MOST_VARIABLES` variables."""
     if count > MOST_VARIABLES:
         raise LimitError(f"The file holds more than the limit of {MOST_VARIABLES:,} variables.")
 
 
 def tabulate(variables: list[Variable], options: ReadOptions, max_bytes: int) -> Table:
+    """Load the variables that hold the shots and their phases, and put them side by side in one table.
+
+    They are those named in `options.dataset`, or else are chosen by their names. No other is loaded.
+    """
     chosen = _choose(variables, options.dataset)
     for variable in chosen:
         _require_real(variable)
@@ -56,7 +62,10 @@ def tabulate(variables: list[Variable], options: ReadOptions, max_bytes: int) ->
 
 
 def orient(values: Floats, options: ReadOptions) -> Floats:
-    """Shots × columns, from an array without names that may have been saved either way round."""
+    """Return a 2-D array without names as (shots, columns), whichever way round it was saved.
+
+    `options.transpose` decides, or else the shape and the expected number of columns. An unclear shape is refused.
+    """
     rows, columns = values.shape
     expected = options.columns.count(",") + 1 if options.columns else options.modes
     if options.transpose is not None:
@@ -93,10 +102,10 @@ def _choose(variables: list[Variable], dataset: str | None) -> list[Variable]:
     named = [v for v in others if meaning(v.label).role == "quadrature" or v.label.lower() == "samples"]
     modes = {meaning(v.label).mode for v in named}
     numbered = None not in modes and len(modes) == len(named) and len({v.name.rpartition("/")[0] for v in named}) == 1
-    doubtful = any(meaning(v.label).role == "doubtful" for v in others)
+    maybe_phase = any(meaning(v.label).role == "maybe_phase" for v in others)
     if len(others) == 1:
         return phases + others
-    if not doubtful and (len(named) == 1 or numbered):
+    if not maybe_phase and (len(named) == 1 or numbered):
         return phases + named
     raise InputError(
         f"The file holds {_described(variables)}. Name the one with the shots in `dataset`, "

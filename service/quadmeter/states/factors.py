@@ -1,4 +1,4 @@
-"""What a string reads on one mode, and the operator whose expectation is the mean of that reading."""
+"""One mode's factor of a string, as the operator whose expectation is the mean of what the detector reads."""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -18,7 +18,11 @@ Dims = tuple[int | None, ...]
 
 @dataclass(frozen=True)
 class Factor:
-    """On a qudit, a product of Gell-Mann matrices. On light, a Weyl-ordered product of polynomials in quadratures."""
+    """An operator on one mode.
+
+    On a qudit it is the product of the Gell-Mann matrices numbered in `operators`. On light it is the Weyl-ordered
+    product of `polynomials`, each in one quadrature x cos θ + p sin θ.
+    """
 
     mode: int
     operators: tuple[int, ...] = ()
@@ -27,16 +31,18 @@ class Factor:
 
     @property
     def degree(self) -> int:
+        """The total degree in the quadratures, which is 0 on a qudit."""
         return sum(len(coefficients) - 1 for _, coefficients in self.polynomials)
 
     def matrix(self, levels: int, hbar: float) -> Complexes:
+        """Return the operator on the first `levels` levels, as a (levels, levels) matrix."""
         rows, columns, values = self.entries(levels, hbar)
         matrix = np.zeros((levels, levels), np.complex128)
         matrix[rows, columns] = values
         return matrix
 
     def entries(self, levels: int, hbar: float) -> tuple[Ints, Ints, Complexes]:
-        """Rows, columns and values of the operator's non-zero entries. Powers are taken before truncating."""
+        """Return the rows, columns and values of the non-zero entries. Powers are taken before truncating."""
         if not self.polynomials:
             matrix = reduce(np.matmul, (operator_matrix(levels, operator) for operator in self.operators))
             rows, columns = np.nonzero(matrix)
@@ -57,10 +63,10 @@ class Factor:
 
 
 def mean_product(a: int, b: int, gain: float, variance: float, corrected: bool) -> tuple[float, ...]:
-    """The mean, given q, of the readings of qᵃ and qᵇ multiplied together: a polynomial in q.
+    """Return E[reading of qᵃ × reading of qᵇ | q], as a polynomial's coefficients from the constant up.
 
-    Corrected readings are Hermite polynomials, and give Σ_k C(a,k) C(b,k) k! s^2k q^(a+b−2k) with s² = variance ÷
-    gain². Others give the moment E (gain × q + noise)^(a+b).
+    The detector gives y = gain × q + N(0, variance). Corrected readings are Hermite polynomials of y, and give Σ_k
+    C(a,k) C(b,k) k! s^2k q^(a+b−2k) with s² = variance ÷ gain². Uncorrected ones give E y^(a+b).
     """
     total = a + b
     coefficients = [0.0] * (total + 1)
@@ -74,7 +80,7 @@ def mean_product(a: int, b: int, gain: float, variance: float, corrected: bool) 
 
 
 def hermite_functions(x: Floats, levels: int) -> Floats:
-    """⟨x|n⟩ at ħ = 2, (levels, len(x))."""
+    """Return the Fock wavefunctions ⟨x|n⟩ at ħ = 2, as (levels, len(x))."""
     values = np.zeros((levels + 1, len(x)))
     values[0] = (2 * np.pi) ** -0.25 * np.exp(-(x**2) / 4)
     for n in range(1, levels):
@@ -83,7 +89,10 @@ def hermite_functions(x: Floats, levels: int) -> Floats:
 
 
 def _symmetrised_product(left: Complexes, right: Complexes, bands: Complexes) -> Complexes:
-    """(q M + M q) ÷ 2, which multiplies M's Weyl symbol by q. Given ⟨n|q|n − 1⟩ at each entry's row and column."""
+    """Return the bands of (q M + M q)/2, which multiplies M's Weyl symbol by q.
+
+    `left` and `right` hold ⟨n|q|n − 1⟩, for n at each entry's row and at its column.
+    """
     total = np.zeros_like(bands)
     total[:-1, 1:] += left[:-1, 1:] * bands[1:, :-1]
     total[1:, :-1] += left[1:, 1:].conj() * bands[:-1, 1:]

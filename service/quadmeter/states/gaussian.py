@@ -14,7 +14,10 @@ from quadmeter.states.wick import WickMoments
 
 @dataclass(frozen=True, eq=False)
 class GaussianState:
-    """The Wigner function N(mean, cov) in xxpp order: `mean` is (2n,) and `cov` is (2n, 2n)."""
+    """The `State` with the Wigner function N(mean, cov).
+
+    `mean` is (2n,) and `cov` is (2n, 2n), in xxpp order, and the vacuum's variance is ħ/2.
+    """
 
     mean: Floats
     cov: Floats
@@ -22,6 +25,7 @@ class GaussianState:
 
     @classmethod
     def vacuum(cls, modes: int, hbar: float) -> "GaussianState":
+        """Return the vacuum on this many modes."""
         return cls(np.zeros(2 * modes), np.eye(2 * modes) * hbar / 2, hbar)
 
     @property
@@ -30,15 +34,16 @@ class GaussianState:
 
     @cached_property
     def fingerprint(self) -> bytes:
+        """Bytes that are equal for equal means and covariances."""
         return blake2b(self.mean.tobytes() + self.cov.tobytes()).digest()
 
     def reduced(self, modes: Ints) -> "GaussianState":
-        """The state of these modes alone, renumbered from 0."""
+        """Return the state of these modes alone, renumbered from 0."""
         rows = np.concatenate([modes, modes + self.modes])
         return GaussianState(self.mean[rows], self.cov[np.ix_(rows, rows)], self.hbar)
 
     def quadratures(self, modes: Ints, angles: Floats) -> tuple[Floats, Floats]:
-        """Mean (k,) and covariance (k, k) of the k quadratures x cos θ + p sin θ."""
+        """Return the mean (k,) and covariance (k, k) of x cos θ + p sin θ, for k pairs of a mode and an angle."""
         cos, sin = direction(angles)
         rows = cos[:, None] * self.cov[modes] + sin[:, None] * self.cov[modes + self.modes]
         mean = cos * self.mean[modes] + sin * self.mean[modes + self.modes]
@@ -47,6 +52,7 @@ class GaussianState:
     def moments(
         self, strings: Strings, response: DetectorResponse | None = None, work: float = DEFAULT_WORK
     ) -> WickMoments:
+        """Return the moments of these strings, as `State.moments` describes, by Wick's theorem."""
         used = strings.quadratures
         mean, cov = self.quadratures(used.modes, used.angles)
         noise = np.zeros(len(mean))
@@ -60,5 +66,5 @@ class GaussianState:
 
 
 def direction(angles: Floats) -> tuple[Floats, Floats]:
-    """cos θ and sin θ, with cos(π/2) exactly 0 so that a bright x does not leak into p."""
+    """Return cos θ and sin θ, with cos(π/2) exactly 0 so that a bright x does not leak into p."""
     return np.where(angles == np.pi / 2, 0.0, np.cos(angles)), np.sin(angles)

@@ -11,14 +11,18 @@ from quadmeter.arrays import Floats, Ints, kernel, unique_rows
 from quadmeter.operators.strings import Strings
 from quadmeter.states.factors import Complexes, Dims, Factor
 from quadmeter.states.gaussian import GaussianState, direction
-from quadmeter.states.pairs import Budget, PairMoments
+from quadmeter.states.pairs import PairMoments, WorkLimit
 from quadmeter.states.protocol import DEFAULT_WORK, DetectorResponse
 from quadmeter.states.wick import divisor_means
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianSum:
-    """Σ_k weights[k] N(means[k], cov) in xxpp order. The terms come in conjugate pairs, and the weights add to 1."""
+    """The `State` with the Wigner function Σ_k weights[k] N(means[k], cov), such as a cat or a GKP state.
+
+    `weights` is (terms,) and adds up to 1. `means` is (terms, 2n) and `cov` is (2n, 2n), in xxpp order. The terms come
+    in conjugate pairs, so the sum is real.
+    """
 
     weights: Complexes
     means: Complexes
@@ -31,14 +35,16 @@ class GaussianSum:
 
     @property
     def dims(self) -> Dims:
+        """None for every mode, since all are continuous."""
         return (None,) * self.modes
 
     @cached_property
     def fingerprint(self) -> bytes:
+        """Bytes that are equal for equal states."""
         return blake2b(self.weights.tobytes() + self.means.tobytes() + self.cov.tobytes()).digest()
 
     def reduced(self, modes: Ints) -> "GaussianSum":
-        """The state of these modes alone, renumbered from 0. Terms that no longer differ are added up."""
+        """Return the state of these modes alone, renumbered from 0. Terms that no longer differ are added up."""
         rows = np.concatenate([modes, modes + self.modes])
         means, index = unique_rows(np.ascontiguousarray(self.means[:, rows]).view(np.float64))
         weights = np.bincount(index, self.weights.real) + 1j * np.bincount(index, self.weights.imag)
@@ -48,18 +54,19 @@ class GaussianSum:
     def moments(
         self, strings: Strings, response: DetectorResponse | None = None, work: float = DEFAULT_WORK
     ) -> PairMoments:
+        """Return the moments of these strings, as `State.moments` describes."""
         return PairMoments(self, strings, response, work)
 
-    def expectations(self, factors: Sequence[Factor], rows: Ints, budget: Budget) -> Floats:
-        """Wick's theorem holds for complex means too."""
+    def expectations(self, factors: Sequence[Factor], rows: Ints, limit: WorkLimit) -> Floats:
+        """Return ⟨Π_f factors[rows[r, f]]⟩ for each row r, by Wick's theorem, which holds for complex means too."""
         quadratures: dict[tuple[int, float], int] = {}
         terms = [
             [(quadratures.setdefault((factor.mode, angle), len(quadratures)), c) for angle, c in factor.polynomials]
             for factor in factors
         ]
         sizes = np.array([np.prod([float(len(c)) for _, c in term]) for term in terms] + [1.0])[rows].prod(axis=1)
-        budget.spend(len(self.weights) * (20 * sizes + 500).sum() + 2e4 * len(rows) + 1e3 * sizes.max(initial=0))
-        budget.spend(100.0 * len(quadratures) * (len(self.weights) + len(quadratures)))
+        limit.spend(len(self.weights) * (20 * sizes + 500).sum() + 2e4 * len(rows) + 1e3 * sizes.max(initial=0))
+        limit.spend(100.0 * len(quadratures) * (len(self.weights) + len(quadratures)))
         modes, angles = np.array([m for m, _ in quadratures], np.int64), np.array([a for _, a in quadratures])
         cos, sin = direction(angles)
         means = np.ascontiguousarray(cos * self.means[:, modes] + sin * self.means[:, modes + self.modes])

@@ -12,7 +12,7 @@ import numpy as np
 from quadmeter.arrays import Ints
 from quadmeter.errors import LimitError
 from quadmeter.states.factors import Complexes, Factor
-from quadmeter.states.pairs import Budget
+from quadmeter.states.pairs import WorkLimit
 
 _PRODUCT_WORK = 500
 _CHUNK_PRODUCTS = 2**19
@@ -21,7 +21,10 @@ _MOST_PRODUCTS = 2**22
 
 @dataclass(frozen=True, eq=False)
 class Layers:
-    """Layer l is Σ_i weights[l, i] |targets[maps[l], i]⟩⟨i| on `modes[l]`. The last layer and map 0 do nothing."""
+    """The layers of a list of factors. Layer l is Σ_i weights[l, i] |targets[maps[l], i]⟩⟨i| on `modes[l]`.
+
+    Factor f is the sum of `counts[f]` layers from `starts[f]` on. The last layer and map 0 are the identity.
+    """
 
     modes: Ints
     maps: Ints
@@ -32,8 +35,9 @@ class Layers:
     counts: Ints
 
     @classmethod
-    def of(cls, factors: Sequence[Factor], levels: Sequence[int], hbar: float, budget: Budget) -> "Layers":
-        budget.spend(sum((1 + f.degree) * (5e4 + 50 * f.degree * levels[f.mode]) for f in factors))
+    def of(cls, factors: Sequence[Factor], levels: Sequence[int], hbar: float, limit: WorkLimit) -> "Layers":
+        """Split each factor into layers, on modes that have these numbers of levels."""
+        limit.spend(sum((1 + f.degree) * (5e4 + 50 * f.degree * levels[f.mode]) for f in factors))
         width = max(levels, default=1)
         stay = np.arange(width)
         numbers, modes, maps, weights, counts = {stay.tobytes(): 0}, [], [], [], []
@@ -55,10 +59,13 @@ class Layers:
             np.array([*counts, 1]),
         )
 
-    def products(self, rows: Ints, budget: Budget) -> Iterator[tuple[Ints, Ints]]:
-        """Multiply out rows of factors. Each chunk is the row that each product came from, and its layers."""
+    def products(self, rows: Ints, limit: WorkLimit) -> Iterator[tuple[Ints, Ints]]:
+        """Multiply out rows of factors, padded with −1, into products of layers.
+
+        Yields chunks of two arrays: the row that each product came from (products,), and its layers (products, width).
+        """
         sizes = self.counts[rows].prod(axis=1, dtype=float)
-        budget.spend(_PRODUCT_WORK * sizes.sum())
+        limit.spend(_PRODUCT_WORK * sizes.sum())
         if sizes.max(initial=0) > _MOST_PRODUCTS:
             raise LimitError("a term has high powers on too many modes for its exact moments on this state", "prior")
         cuts = np.flatnonzero(np.diff(np.cumsum(sizes) // _CHUNK_PRODUCTS)) + 1

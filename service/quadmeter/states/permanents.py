@@ -1,7 +1,7 @@
 """Covariances of Wick products: Cov(:z^a:, :z^b:) is the permanent of cov[a, b].
 
-A product is a row of variables. Products are sorted into buckets, and only those of one bucket correlate. Sums of
-products come as the three arrays of a sparse matrix, one sum a row.
+Row i of `products` lists the `degrees[i]` variables of one product. Products are sorted by `buckets`, and only those of
+one bucket correlate. Sums of products come as the `indptr`, `indices` and `data` of a CSR matrix, one sum a row.
 """
 
 import numpy as np
@@ -23,7 +23,7 @@ def against_products(
     starts: Ints,
     cov: Floats,
 ) -> Floats:
-    """The covariance of each sum with every product. `starts` has the first product of each bucket."""
+    """Return the covariance of each sum with each product, as (sums, products). `starts` has each bucket's first."""
     result, found = np.zeros((len(indptr) - 1, len(products))), np.empty(len(products))
     for row in range(len(indptr) - 1):
         for entry in range(indptr[row], indptr[row + 1]):
@@ -39,7 +39,7 @@ def against_products(
 def quadratic_forms(
     indptr: Ints, indices: Ints, data: Floats, products: Products, degrees: Ints, buckets: Ints, cov: Floats
 ) -> Floats:
-    """The variance of each sum. Indices are sorted, so a row's buckets are contiguous."""
+    """Return the variance of each sum. Its indices must be sorted, so that its buckets are contiguous."""
     result, found = np.zeros(len(indptr) - 1), np.empty(len(products))
     for row in range(len(indptr) - 1):
         members, weights = indices[indptr[row] : indptr[row + 1]], data[indptr[row] : indptr[row + 1]]
@@ -57,7 +57,7 @@ def quadratic_forms(
 
 @kernel
 def _permanents(product: Products, others: Products, cov: Floats, found: Floats) -> None:
-    """One product against many of its degree: written out up to 4 × 4, then built up over subsets."""
+    """Write into `found` the permanent of one product with each of `others`, which have the same degree."""
     degree = len(product)
     if degree > 4:
         _permanents_over_subsets(product, others, cov, found)
@@ -92,7 +92,10 @@ def _permanents(product: Products, others: Products, cov: Floats, found: Floats)
 
 @kernel
 def _permanents_over_subsets(product: Products, others: Products, cov: Floats, found: Floats) -> None:
-    """Equal columns give equal minors, so a subset only says how many it takes of each variable, in mixed radix."""
+    """Do the work of `_permanents` above degree 4, by building each permanent up from its minors.
+
+    Equal columns give equal minors, so a subset only says how many it takes of each variable, in mixed radix.
+    """
     degree = len(product)
     minors = np.ones(1 << degree)
     variables, powers = np.empty(degree, np.int64), np.empty(degree, np.int64)

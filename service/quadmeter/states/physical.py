@@ -1,4 +1,8 @@
-"""From a typed mean and covariance to a state that quantum mechanics allows."""
+"""Checks that turn a user's mean and covariance into a Gaussian state, allowing for rounded numbers.
+
+The symplectic form and the change of order are written here and not taken from The Walrus, whose import would add most
+of a second to the first estimate or refusal of every state given this way.
+"""
 
 from typing import Any, Literal
 
@@ -9,11 +13,11 @@ from quadmeter.arrays import Floats
 from quadmeter.errors import InputError, Notice
 from quadmeter.states.gaussian import GaussianState
 
-TYPED_MISS = 1e-3
-"""How far rounded numbers may miss a rule, as a fraction, and earn only a notice."""
+TYPED_TOLERANCE = 1e-3
+"""The fraction by which typed numbers may miss a rule and get only a warning. It is a judgement."""
 LARGEST = 1e100
 """The largest entry accepted, so that products of entries stay finite."""
-_COMPUTED_MISS = 1e-9
+_COMPUTED_TOLERANCE = 1e-9
 _SMALLEST_CORRELATION_EIGENVALUE = 1e-13
 _MODES_WORTH_DIAGONALISING = 200
 
@@ -25,7 +29,10 @@ def physical_state(
     order: Literal["xxpp", "xpxp"] = "xxpp",
     field: str = "state",
 ) -> tuple[GaussianState, list[Notice]]:
-    """The state with this mean (2n,) and covariance (2n, 2n), once V = Vᵀ and V + iħΩ/2 ≥ 0 are checked."""
+    """Check that V = Vᵀ and V + iħΩ/2 ≥ 0, and return the state in xxpp order with any warnings.
+
+    `mean` is (2n,), or None for 0, and `cov` is (2n, 2n). Both are in the given `order`. Errors name `field`.
+    """
     matrix = _numbers(cov, "cov", field)
     size = len(matrix) if matrix.ndim else 0
     if matrix.shape != (size, size) or size == 0 or size % 2:
@@ -45,12 +52,12 @@ def physical_state(
 
 
 def symplectic_form(modes: int) -> Floats:
-    """Ω in xxpp order."""
+    """Return Ω = [[0, 1], [−1, 0]] as (2n, 2n) in xxpp order, so that [r_i, r_j] = iħ Ω_ij."""
     return np.eye(2 * modes, k=modes) - np.eye(2 * modes, k=-modes)
 
 
 def is_positive_definite(matrix: NDArray[Any]) -> bool:
-    """Decided by Cholesky, which is quick and indifferent to the scale of each row."""
+    """Tell whether a Hermitian matrix is positive definite, by Cholesky, which ignores the scale of each row."""
     try:
         return bool(np.isfinite(np.linalg.cholesky(matrix).diagonal()).all())
     except np.linalg.LinAlgError:
@@ -62,10 +69,10 @@ def _numbers(values: ArrayLike, name: str, field: str) -> Floats:
         array = np.array(values, dtype=float)
     except (ValueError, TypeError, OverflowError):
         raise InputError(f"{name} must hold real numbers only, in rows of equal length", f"{field}.{name}") from None
-    wild = array[~(np.abs(array) <= LARGEST)]
-    if wild.size:
+    invalid = array[~(np.abs(array) <= LARGEST)]
+    if invalid.size:
         raise InputError(
-            f"{name} must hold finite numbers of at most {LARGEST:g}, but has {wild[0]:g}", f"{field}.{name}"
+            f"{name} must hold finite numbers of at most {LARGEST:g}, but has {invalid[0]:g}", f"{field}.{name}"
         )
     return array
 
@@ -82,14 +89,14 @@ def _symmetrised(cov: Floats, field: str) -> tuple[Floats, list[Notice]]:
     miss = np.abs(cov - cov.T) / np.outer(deviations, deviations)
     i, j = divmod(int(miss.argmax()), len(cov))
     found = f"entry [{i}][{j}] is {cov[i, j]:.10g} and entry [{j}][{i}] is {cov[j, i]:.10g}"
-    if miss[i, j] > TYPED_MISS:
+    if miss[i, j] > TYPED_TOLERANCE:
         raise InputError(f"the covariance must be symmetric, but {found}", field)
     notice = Notice("covariance_asymmetric", f"In {field}, {found}. Their mean is used; give more digits.")
-    return (cov + cov.T) / 2, [notice] if miss[i, j] > _COMPUTED_MISS else []
+    return (cov + cov.T) / 2, [notice] if miss[i, j] > _COMPUTED_TOLERANCE else []
 
 
 def _check_uncertainty(cov: Floats, hbar: float, order: str, field: str) -> list[Notice]:
-    """V + itΩ > 0 exactly when every symplectic eigenvalue exceeds t.
+    """Check the uncertainty relation, using that V + itΩ > 0 exactly when every symplectic eigenvalue exceeds t.
 
     Squeezing leaves those eigenvalues alone, so a squeezed variance cannot hide behind its large partner.
     """
@@ -103,16 +110,16 @@ def _check_uncertainty(cov: Floats, hbar: float, order: str, field: str) -> list
             field,
         )
     correlation += 4 * np.sqrt(size) * np.finfo(float).eps * np.eye(size)
-    if not is_positive_definite(correlation + 1j * (1 - TYPED_MISS - _COMPUTED_MISS) * commutator):
+    if not is_positive_definite(correlation + 1j * (1 - TYPED_TOLERANCE - _COMPUTED_TOLERANCE) * commutator):
         raise InputError(
             f"the covariance breaks the uncertainty relation V + iħΩ/2 ≥ 0: {_shortfall(cov, hbar)}. "
             f"Check hbar ({hbar:g}), the order ({order}), and that the entries have enough digits",
             field,
         )
-    if is_positive_definite(correlation + 1j * (1 - _COMPUTED_MISS) * commutator):
+    if is_positive_definite(correlation + 1j * (1 - _COMPUTED_TOLERANCE) * commutator):
         return []
     message = (
-        f"The covariance in {field} misses the uncertainty relation by at most {TYPED_MISS:.1%}: "
+        f"The covariance in {field} misses the uncertainty relation by at most {TYPED_TOLERANCE:.1%}: "
         f"{_shortfall(cov, hbar)}. It is used as given; give more digits if they were rounded."
     )
     return [Notice("covariance_rounded", message)]

@@ -1,4 +1,4 @@
-"""States with few amplitudes on many modes, such as GHZ states, by the basis states that they hold."""
+"""States with few amplitudes on many modes, such as GHZ states, stored as the basis states that they hold."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from quadmeter.operators.strings import Strings
 from quadmeter.states.dense import MAX_AMPLITUDES, DenseState
 from quadmeter.states.factors import Complexes, Dims, Factor
 from quadmeter.states.layers import Layers
-from quadmeter.states.pairs import Budget, PairMoments
+from quadmeter.states.pairs import PairMoments, WorkLimit
 from quadmeter.states.protocol import DEFAULT_WORK, DetectorResponse
 
 _Hashes = NDArray[np.uint64]
@@ -42,11 +42,12 @@ class SparseState:
 
     @cached_property
     def fingerprint(self) -> bytes:
+        """Bytes that are equal for equal states."""
         arrays = self.basis.tobytes() + self.amplitudes.tobytes() + self.branches.tobytes()
         return blake2b(repr((self.levels, self.dims, self.hbar)).encode() + arrays).digest()
 
     def reduced(self, modes: Ints) -> "SparseState":
-        """The state of these modes alone, renumbered from 0. Each basis state of the others is a branch."""
+        """Return the state of these modes alone, renumbered from 0. Each basis state of the others is a branch."""
         _, branches = unique_rows(np.column_stack([self.branches, np.delete(self.basis, modes, axis=1)]))
         levels, dims = tuple(self.levels[mode] for mode in modes), tuple(self.dims[mode] for mode in modes)
         return SparseState(
@@ -54,6 +55,7 @@ class SparseState:
         )
 
     def dense(self) -> DenseState:
+        """Return the same state with every amplitude stored, or raise `LimitError` if that is too large."""
         shape = (int(self.branches.max()) + 1, *self.levels)
         if prod(shape) > MAX_AMPLITUDES:
             raise LimitError(f"written out in full, the state has over {MAX_AMPLITUDES:,} amplitudes", "state")
@@ -64,12 +66,14 @@ class SparseState:
     def moments(
         self, strings: Strings, response: DetectorResponse | None = None, work: float = DEFAULT_WORK
     ) -> PairMoments:
+        """Return the moments of these strings, as `State.moments` describes."""
         return PairMoments(self, strings, response, work)
 
-    def expectations(self, factors: Sequence[Factor], rows: Ints, budget: Budget) -> Floats:
-        layers, result = Layers.of(factors, self.levels, self.hbar, budget), np.zeros(len(rows))
-        for owners, products in layers.products(rows, budget):
-            budget.spend(float(len(products)) * len(self.basis) * (rows.shape[1] + _SEARCH_WORK))
+    def expectations(self, factors: Sequence[Factor], rows: Ints, limit: WorkLimit) -> Floats:
+        """Return ⟨Π_f factors[rows[r, f]]⟩ for each row r, by looking up where each basis state is sent."""
+        layers, result = Layers.of(factors, self.levels, self.hbar, limit), np.zeros(len(rows))
+        for owners, products in layers.products(rows, limit):
+            limit.spend(float(len(products)) * len(self.basis) * (rows.shape[1] + _SEARCH_WORK))
             values = _overlaps(*self._index, products, layers.modes, layers.targets[layers.maps], layers.weights)
             result += np.bincount(owners, values, len(rows))
         return result

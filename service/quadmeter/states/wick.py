@@ -23,7 +23,7 @@ _MAX_PRODUCTS = 5_000_000
 
 @dataclass(frozen=True, eq=False)
 class _Expansion:
-    """Monomials over Wick products. Products are sorted into buckets; only those of one bucket correlate."""
+    """Monomials as sums of Wick products. Products are sorted into buckets; only those of one bucket correlate."""
 
     coefficients: csr_array
     products: NDArray[np.int32]
@@ -33,7 +33,11 @@ class _Expansion:
 
 
 class WickMoments:
-    """Moments of the monomials Π_f z[variables[j, f]] ^ powers[j, f] for z ~ N(mean, cov)."""
+    """The `Moments` of the monomials Π_f z[variables[j, f]] ^ powers[j, f] for z ~ N(mean, cov).
+
+    `variables` and `powers` are (monomials, factors). `noise` is, for each variable, the variance of added noise that
+    the readings correct for: it leaves the means alone and raises the variances.
+    """
 
     def __init__(self, variables: Ints, powers: Ints, mean: Floats, cov: Floats, noise: Floats, work: float):
         self._monomials = (variables, powers, mean, np.ascontiguousarray(cov))
@@ -42,11 +46,12 @@ class WickMoments:
         self.means, self._sizes = _means(*self._monomials)
 
     def covariance(self, rows: Ints) -> Floats:
+        """Return the covariances of the monomials `rows` with all monomials, as (len(rows), monomials)."""
         e = self._expansion
         result = np.empty((len(rows), len(self.means)))
         starts = np.searchsorted(e.buckets, np.arange(e.buckets.max(initial=0) + 2))
         needed = e.buckets[e.coefficients[rows].indices]
-        self._afford(needed, np.diff(starts)[needed] * len(self.means) / max(len(rows), 1))
+        self._check_work(needed, np.diff(starts)[needed] * len(self.means) / max(len(rows), 1))
         step = max(1, 2**21 // max(len(e.products), 1))
         for first in range(0, len(rows), step):
             part = _parts(e.coefficients[rows[first : first + step]])
@@ -55,6 +60,7 @@ class WickMoments:
         return result
 
     def variances(self, weights: csr_array) -> Floats:
+        """Return the variance of Σ_j weights[r, j] × monomial j, for each row r."""
         e = self._expansion
         combined = weights @ e.coefficients
         combined.sort_indices()
@@ -63,10 +69,10 @@ class WickMoments:
         row_starts = np.zeros(len(indices) + 1, np.bool_)
         row_starts[indptr] = True
         starts = np.flatnonzero(row_starts[:-1] | (np.diff(buckets, prepend=-1) != 0))
-        self._afford(buckets[starts], np.diff(starts, append=len(indices)) ** 2 / 2)
+        self._check_work(buckets[starts], np.diff(starts, append=len(indices)) ** 2 / 2)
         return np.maximum(quadratic_forms(indptr, indices, data, e.products, e.degrees, e.buckets, e.cov), 0.0)
 
-    def _afford(self, buckets: Ints, permanents: Floats) -> None:
+    def _check_work(self, buckets: Ints, permanents: Floats) -> None:
         e = self._expansion
         degrees = e.degrees[np.searchsorted(e.buckets, buckets)]
         if (work := float(permanents @ (degrees * 2.0 ** (degrees - 1)))) > self._work:
@@ -116,7 +122,10 @@ def _clusters(cov: Floats) -> Ints:
 
 @kernel
 def divisor_means(variables: Ints, powers: Ints, mean: NDArray[Any], cov: Floats) -> NDArray[Any]:
-    """E[z^a] for every a ≤ powers, in mixed radix with the first factor running fastest. The mean may be complex."""
+    """Return E[Π_f z[variables[f]]^a_f] for every a ≤ powers, where z ~ N(mean, cov) and the mean may be complex.
+
+    The result is flat, in mixed radix with the first factor running fastest, so the whole monomial comes last.
+    """
     strides = np.ones(len(powers) + 1, np.int64)
     for f in range(len(powers)):
         strides[f + 1] = strides[f] * (powers[f] + 1)
@@ -139,7 +148,7 @@ def divisor_means(variables: Ints, powers: Ints, mean: NDArray[Any], cov: Floats
 
 @kernel
 def _means(variables: Ints, powers: Ints, mean: Floats, cov: Floats) -> tuple[Floats, Ints]:
-    """Each monomial's mean, and the number of Wick products in it."""
+    """Return each monomial's mean, and the number of Wick products in it."""
     means, sizes = np.empty(len(powers)), np.zeros(len(powers), np.int64)
     for j in range(len(powers)):
         table = divisor_means(variables[j], powers[j], mean, cov)
@@ -151,7 +160,7 @@ def _means(variables: Ints, powers: Ints, mean: Floats, cov: Floats) -> tuple[Fl
 
 @kernel
 def _expand(variables: Ints, powers: Ints, mean: Floats, cov: Floats, total: int, width: int) -> tuple[Ints, Floats]:
-    """The Wick products of every monomial, as lists of variables padded with −1, and their coefficients."""
+    """Return the Wick products of every monomial, as lists of variables padded with −1, and their coefficients."""
     products, values = np.full((total, width), -1), np.empty(total)
     entry = 0
     for j in range(len(powers)):

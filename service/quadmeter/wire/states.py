@@ -1,4 +1,4 @@
-"""From a state on the wire to one that a simulator holds."""
+"""Translation of a request's state, in any of its wire forms, to a state that a simulator holds."""
 
 from collections.abc import Sequence
 
@@ -18,7 +18,7 @@ from quadmeter_client import models
 from quadmeter_client.models._state import DensityState, KetState, SparseKetState
 
 _HBAR_RANGE = (1e-50, 1e50)
-"""Wide enough for SI units, and narrow enough that rescaling a state cannot overflow."""
+"""This is wide enough for SI units, and narrow enough that rescaling a state cannot overflow."""
 
 _ByAmplitudes = KetState | SparseKetState | DensityState
 
@@ -31,7 +31,9 @@ def build_state(
     dims: Sequence[int | None] | None = None,
     backend: str | None = None,
 ) -> tuple[State, list[Notice]]:
-    """Check the description and prepare it. `field` is where the request holds it: `state` or `prior`.
+    """Check a state's description, prepare the state, and return it with any warnings.
+
+    `field` is where the request holds it: `state` or `prior`.
 
     `dims` has an entry for every mode, None or 0 if it is continuous. Without a `backend`, the fastest that holds
     the state prepares it.

@@ -1,4 +1,4 @@
-"""The optics and electronics: a two-mode state, two homodyne detectors and a digitiser."""
+"""The emulator's optics and electronics: a two-mode state, two homodyne detectors and a digitiser."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,14 +15,18 @@ BUFFER_SHOTS = 16384
 
 
 def two_mode_squeezed(r: float) -> GaussianState:
-    """The state that `S2gate(r)` makes of the vacuum."""
+    """Return the state that `S2gate(r)` makes of the vacuum, at ħ = 2."""
     symplectic = load_walrus().symplectic.two_mode_squeezing(r, 0.0)
     return GaussianState(np.zeros(4), symplectic @ symplectic.T, 2.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Bench:
-    """volts = offset + gain × (√η q + √(1 − η) v) + noise × e, for q with a vacuum variance of 1. Pairs are by mode."""
+    """Two homodyne detectors that each give volts = offset + gain × (√η q + √(1 − η) v) + noise × e.
+
+    q is the state's quadrature in units where the vacuum's variance is 1, η is 1 − `loss`, and v and e are standard
+    normal. The volts are then rounded to `bits` and clipped. Each pair of numbers has one for each mode.
+    """
 
     state: GaussianState = field(default_factory=lambda: two_mode_squeezed(1.0))
     gain: tuple[float, float] = (0.05, 0.06)
@@ -33,7 +37,7 @@ class Bench:
     gain_drift: float = 0.0
     """The relative change in gain with each trigger."""
     offset_drift: float = 0.0
-    """Volts with each trigger."""
+    """The change in offset with each trigger, in volts."""
     zero_volts: tuple[float, float] = (0.2, 0.5)
     volts_per_pi: tuple[float, float] = (1.2, 1.4)
     output_steps: int = 0
@@ -46,7 +50,11 @@ class Bench:
         return GaussianSampler(self.state)
 
     def record(self, outputs: Floats, blocked: bool, ranges: Floats, age: int, rng: np.random.Generator) -> Floats:
-        """A buffer of volts (shots, 2), with these volts on the phase shifters, after `age` earlier triggers."""
+        """Simulate one buffer of volts, (BUFFER_SHOTS, 2), after `age` earlier triggers.
+
+        `outputs` (2,) are the volts on the phase shifters, and the inputs clip at ± `ranges` (2,). If the signal is
+        `blocked`, the detectors see the vacuum.
+        """
         light = rng.standard_normal((BUFFER_SHOTS, 2))
         if not blocked:
             angles = np.pi * (outputs - self.zero_volts) / self.volts_per_pi

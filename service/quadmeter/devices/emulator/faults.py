@@ -1,10 +1,12 @@
-"""Faults to order."""
+"""Faults that the emulator injects into its replies, to test how a driver recovers."""
 
 from dataclasses import dataclass
 from enum import StrEnum
 
 
 class Fault(StrEnum):
+    """A way in which a reply that carries readings can fail."""
+
     TIMEOUT = "timeout"
     """The reply is held back until the next one is due, where a careless driver takes it for that one."""
     DROP = "drop"
@@ -16,7 +18,11 @@ class Fault(StrEnum):
 
 @dataclass
 class Faults:
-    """Spoils replies that carry readings: after `after` good ones, each with the chance `rate`, the kinds in turn."""
+    """A schedule of faults for the replies that carry readings.
+
+    After the first `after` replies, each fails with the probability `rate`, by the `kinds` in turn, up to `limit`
+    times. `replies` and `injected` count what has happened so far.
+    """
 
     kinds: tuple[Fault, ...] = ()
     rate: float = 1.0
@@ -26,7 +32,7 @@ class Faults:
     injected: int = 0
 
     def draw(self, chance: float) -> Fault | None:
-        """The next reply's fault, given a number drawn evenly from [0, 1)."""
+        """Return the next reply's fault, if it has one, given a number drawn uniformly from [0, 1)."""
         self.replies += 1
         if not self.kinds or self.replies <= self.after or self.injected == self.limit or chance >= self.rate:
             return None

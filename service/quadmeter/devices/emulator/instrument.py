@@ -1,4 +1,4 @@
-"""The part of a Red Pitaya's commands that measuring takes, in their short forms."""
+"""An interpreter of the Red Pitaya's SCPI commands that measuring needs, in their short forms."""
 
 import re
 import time
@@ -18,29 +18,32 @@ _MOST_ERRORS = 16
 
 
 @dataclass(eq=False)
-class Client:
-    """What belongs to one connection."""
+class ClientState:
+    """What the instrument keeps for one connection: its error queue, and whether it has used the hardware."""
 
     errors: list[str] = field(default_factory=list)
     has_driven: bool = False
 
 
 class Instrument:
-    """Its settings outlive a connection and are shared by all, as on the real one. Not for two threads at once."""
+    """An emulated Red Pitaya wired to a `Bench`. It is not safe for two threads at once.
+
+    Its configuration outlives a connection and is shared by all of them, as on the real board.
+    """
 
     def __init__(self, bench: Bench, rng: np.random.Generator) -> None:
         self.triggers = 0
         self.overlaps = 0
         """How often a client went on driving after another had cut in."""
         self._bench, self._rng = bench, rng
-        self._driver: Client | None = None
+        self._driver: ClientState | None = None
         self._outputs, self._earlier_outputs, self._moved = np.zeros(4), np.zeros(4), np.zeros(4)
         self._blocked = False
         self._buffer = np.zeros((BUFFER_SHOTS, 2))
         self._reset()
 
-    def execute(self, line: str, client: Client) -> str | None:
-        """The reply, if there is one. A bad command gets none, and leaves an entry in the client's error queue."""
+    def execute(self, line: str, client: ClientState) -> str | None:
+        """Execute one line and return its reply, if any. A bad command only adds to the client's error queue."""
         header, _, rest = line.strip().upper().partition(" ")
         arguments = [argument.strip() for argument in rest.split(",")] if rest.strip() else []
         if not header.startswith(("*", "SYST", "EMU")):
@@ -49,8 +52,8 @@ class Instrument:
         channel = int(found[0]) - 1 if (found := _CHANNEL.search(header)) else 0
         try:
             if header.endswith("?"):
-                return self._answer(_CHANNEL.sub("#", header), channel, arguments, client)
-            self._obey(_CHANNEL.sub("#", header), channel, arguments, client)
+                return self._query(_CHANNEL.sub("#", header), channel, arguments, client)
+            self._command(_CHANNEL.sub("#", header), channel, arguments, client)
         except LookupError:
             client.errors.append('-113,"Undefined header"')
         except ValueError:
@@ -58,7 +61,7 @@ class Instrument:
         del client.errors[_MOST_ERRORS:]
         return None
 
-    def _answer(self, header: str, channel: int, arguments: list[str], client: Client) -> str:
+    def _query(self, header: str, channel: int, arguments: list[str], client: ClientState) -> str:
         match header, *arguments:
             case ["*IDN?"]:
                 return "REDPITAYA,quadmeter emulator,0,1"
@@ -86,7 +89,7 @@ class Instrument:
                 return self._data(channel, int(_number(shots, 1, BUFFER_SHOTS)))
         raise LookupError(header)
 
-    def _obey(self, header: str, channel: int, arguments: list[str], client: Client) -> None:
+    def _command(self, header: str, channel: int, arguments: list[str], client: ClientState) -> None:
         match header, *arguments:
             case ["*CLS"]:
                 client.errors.clear()
@@ -136,7 +139,7 @@ class Instrument:
         self._outputs[output] = volts
 
     def _trigger(self) -> None:
-        """Only the samples after the trigger are new. Without a delay, half of the buffer is from before."""
+        """Fill the buffer. Only the samples after the trigger are new, so without a delay half of it is from before."""
         if not self._armed:
             return
         now = time.monotonic()

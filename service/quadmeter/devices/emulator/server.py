@@ -1,4 +1,4 @@
-"""The emulator's socket, which is on loopback only."""
+"""The emulator's TCP server, which listens on loopback only."""
 
 import os
 import socket
@@ -11,7 +11,7 @@ import numpy as np
 
 from quadmeter.devices.emulator.bench import Bench
 from quadmeter.devices.emulator.faults import Fault, Faults
-from quadmeter.devices.emulator.instrument import SHUTTER_PIN, Client, Instrument
+from quadmeter.devices.emulator.instrument import SHUTTER_PIN, ClientState, Instrument
 
 HOST = "127.0.0.1"
 FILE_HEADER = "# Written by `quadmeter emulate`, which replaces this file while this line is here.\n"
@@ -21,7 +21,10 @@ _LONGEST_COMMAND = 1024
 
 
 class Emulator(socketserver.ThreadingTCPServer):
-    """Serves in the background for the length of a `with` block."""
+    """A server of one emulated instrument, which runs in the background for the length of a `with` block.
+
+    `address` is its VISA address. With `port` 0, the system chooses a free port.
+    """
 
     allow_reuse_address = os.name == "posix"  # on Windows it would let two servers share a port
     daemon_threads = True
@@ -48,15 +51,16 @@ class Emulator(socketserver.ThreadingTCPServer):
         self.server_close()
 
     def finish_request(self, request: socket.socket | tuple[bytes, socket.socket], client_address: object) -> None:
+        """Serve one connection until it closes. `socketserver` calls this in a thread for each."""
         assert isinstance(request, socket.socket)  # TCP
         self._sockets.add(request)
         with suppress(OSError):
             request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self._converse(request)
+            self._serve(request)
         self._sockets.discard(request)
 
-    def _converse(self, connection: socket.socket) -> None:
-        client, late = Client(), b""
+    def _serve(self, connection: socket.socket) -> None:
+        client, late = ClientState(), b""
         with connection.makefile("rb") as lines:
             while (line := lines.readline(_LONGEST_COMMAND)).endswith(b"\n"):
                 with self._lock:
@@ -80,7 +84,7 @@ class Emulator(socketserver.ThreadingTCPServer):
                 late = b""
 
     def device_file(self, name: str = "emulator", vacuum: bool = False) -> str:
-        """The TOML that declares this bench, with its true calibration or with a vacuum reference."""
+        """Return the TOML that declares this bench, with its true calibration or, if `vacuum`, a vacuum reference."""
         bench = self.bench
         calibration = f"gain = {list(bench.gain)}\noffset = {list(bench.offset)}"
         if vacuum:

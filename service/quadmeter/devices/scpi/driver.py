@@ -1,4 +1,4 @@
-"""The `scpi` driver."""
+"""The `scpi` driver, which sends a profile's commands to an instrument through PyVISA."""
 
 import re
 import time
@@ -11,7 +11,7 @@ from pyvisa.rname import InvalidResourceName, parse_resource_name
 from quadmeter.arrays import Floats
 from quadmeter.devices.scpi.link import Link, garbled
 from quadmeter.devices.scpi.profile import Wait, fill, load_profile
-from quadmeter.devices.scpi.wiring import Channel, Options, channels, chosen_words
+from quadmeter.devices.scpi.wiring import Channel, ScpiOptions, channels, placeholder_values
 from quadmeter.drivers import Declaration, DeviceError, RetryableError
 from quadmeter.errors import InputError
 
@@ -22,17 +22,20 @@ _ERROR_REPLY = re.compile(r"([+-]?\d{1,9})\s*(,\s*\".*\")?")
 
 
 class ScpiDriver:
+    """The `Driver` of one SCPI instrument. Making it checks the options and the profile, and contacts nothing."""
+
     def __init__(self, declaration: Declaration) -> None:
-        self.options = Options.model_validate(dict(declaration.options))
+        self.options = ScpiOptions.model_validate(dict(declaration.options))
         self.address = _address(self.options.address)
         self.profile = load_profile(self.options.profile, declaration.directory)
         self.channels = channels(self.options, self.profile, declaration.modes)
-        self.words = chosen_words(self.options, self.profile)
+        self.words = placeholder_values(self.options, self.profile)
         self.buffer_shots = self.profile.buffer_shots
         self.input_range = self.profile.input_ranges[self.words["input_range"]]
         self.has_shutter = self.options.shutter is not None
 
     def connect(self) -> "ScpiConnection":
+        """Open a connection, check that the instrument is the profile's model, and set it up."""
         link = Link(self.address, self.profile.terminator, self.options.timeout)
         try:
             self._identify(link)  # first, so that another instrument at this address is told nothing
@@ -42,6 +45,7 @@ class ScpiDriver:
             raise
 
     def check(self) -> str:
+        """Return the instrument's name for itself, over a brief connection that changes nothing."""
         with closing(Link(self.address, self.profile.terminator, min(self.options.timeout, _CHECK_SECONDS))) as link:
             return self._identify(link)
 
@@ -53,6 +57,8 @@ class ScpiDriver:
 
 
 class ScpiConnection:
+    """The `Connection` to a SCPI instrument. Making it sends the profile's setup commands."""
+
     def __init__(self, driver: ScpiDriver, link: Link) -> None:
         self._driver, self._link = driver, link
         self._commands, self._options = driver.profile.commands, driver.options
@@ -65,6 +71,7 @@ class ScpiConnection:
         self._send(setup)
 
     def set_angles(self, modes: Sequence[int], angles: Sequence[float]) -> list[float]:
+        """Set the modes' phase outputs, wait for them to settle if any moved, and return the angles reached."""
         used, moved = [self._driver.channels[mode] for mode in modes], False
         for channel, angle in zip(used, angles, strict=True):
             volts = channel.volts(angle)
@@ -75,6 +82,7 @@ class ScpiConnection:
         return [channel.angle(self._outputs[channel][1]) for channel in used]
 
     def acquire(self, modes: Sequence[int], shots: int) -> Floats:
+        """Trigger once and return the volts (shots, modes), or raise `RetryableError` if they cannot be trusted."""
         self._send(self._filled(self._commands.start))
         deadline = time.monotonic() + self._options.trigger_timeout
         for wait in self._commands.wait:
@@ -86,17 +94,19 @@ class ScpiConnection:
         return readings
 
     def set_shutter(self, closed: bool) -> None:
+        """Close or open the shutter on the signal beams, and wait for it to move."""
         self._send(self._filled(self._commands.close_shutter if closed else self._commands.open_shutter))
         time.sleep(self._options.shutter_time)
 
     def close(self) -> None:
+        """Close the connection, and leave the outputs and the shutter as they are."""
         self._link.close()
 
     def _filled(self, templates: Iterable[str], **words: str) -> list[str]:
         return [fill(template, self._driver.words | words) for template in templates]
 
     def _send(self, commands: list[str]) -> None:
-        """An instrument ignores a command that it does not like, so its error queue is read after each batch."""
+        """Send commands and then read the error queue, since an instrument ignores a bad command in silence."""
         [query] = self._filled([self._commands.error])
         reply = self._link.ask(query, after=commands)
         if not (error := _ERROR_REPLY.fullmatch(reply)):
@@ -152,7 +162,7 @@ class ScpiConnection:
 
 
 def _address(text: str) -> str:
-    """The VISA address in its full form, so that two spellings of one compare equal."""
+    """Return the VISA address in its full form, so that two spellings of one compare equal."""
     try:
         parsed = parse_resource_name(text)
     except InvalidResourceName:

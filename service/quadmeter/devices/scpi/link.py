@@ -1,4 +1,4 @@
-"""One PyVISA connection, whose every failure is a `RetryableError`."""
+"""One PyVISA connection, whose failures are raised as the drivers' errors."""
 
 import threading
 from collections.abc import Sequence
@@ -16,11 +16,16 @@ _opening = threading.Lock()
 
 @cache
 def _manager() -> pyvisa.ResourceManager:
-    """Never closed: PyVISA shares one in a process, and closing it would cut every device off."""
+    """Return PyVISA's resource manager. It is never closed, since the process's devices all share it."""
     return pyvisa.ResourceManager("@py")
 
 
 class Link:
+    """An open connection to a VISA address, for lines that end with `terminator`. `timeout` is in seconds.
+
+    A failure raises `RetryableError`, except that an address which PyVISA cannot open raises `DeviceError`.
+    """
+
     def __init__(self, address: str, terminator: str, timeout: float) -> None:
         self._terminator, self._timeout = terminator, timeout
         with _opening:
@@ -37,7 +42,7 @@ class Link:
         self._resource = cast(MessageBasedResource, resource)
 
     def ask(self, query: str, after: Sequence[str] = (), most_bytes: int = 4096) -> str:
-        """Send the commands `after` which the query comes, then the query, and return its reply."""
+        """Send the commands in `after` and then the query, and return its reply of at most `most_bytes`."""
         messages = [command + self._terminator for command in (*after, query)]
         if isinstance(self._resource, TCPIPSocket):
             # pyvisa-py cannot switch Nagle's algorithm off, so a second small write would wait for an acknowledgement.
@@ -59,6 +64,7 @@ class Link:
         return reply.strip()
 
     def close(self) -> None:
+        """Close the connection, and make PyVISA forget it."""
         handle, library = self._resource.session, self._resource.visalib
         self._resource.close()
         # PyVISA remembers closed sessions for good, and a service opens them without end.
@@ -67,4 +73,5 @@ class Link:
 
 
 def garbled(query: str, reply: str) -> RetryableError:
+    """Build the error for a reply that cannot be understood, quoting its start."""
     return RetryableError(f"a garbled reply to {query}: {reply[:40]!r}{'...' if len(reply) > 40 else ''}")

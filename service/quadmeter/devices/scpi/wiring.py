@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from quadmeter.devices.scpi.profile import Profile
+from quadmeter.devices.scpi.profile import InstrumentProfile
 from quadmeter.devices.tables import PerMode, choose, per_mode
 from quadmeter.errors import InputError
 from quadmeter_client.models._base import Finite, RequestModel, Text
@@ -15,7 +15,9 @@ _Seconds = Annotated[Finite, Field(ge=0, le=600)]
 _ROUNDING = 1e-9
 
 
-class Options(RequestModel):
+class ScpiOptions(RequestModel):
+    """The `options` table of a device that uses the `scpi` driver. Times are in seconds."""
+
     address: Text
     profile: Text
     volts_per_pi: PerMode
@@ -34,7 +36,10 @@ class Options(RequestModel):
 
 @dataclass(frozen=True)
 class Channel:
-    """One mode's detector input and phase output. The phase is π (volts − zero_volts) ÷ volts_per_pi."""
+    """One mode's detector input and phase output, which may be set from `low` to `high` volts.
+
+    The phase is π (volts − zero_volts) ÷ volts_per_pi.
+    """
 
     input: str
     output: str
@@ -44,10 +49,11 @@ class Channel:
     high: float
 
     def angle(self, volts: float) -> float:
+        """Return the phase in radians that this voltage gives."""
         return pi * (volts - self.zero_volts) / self.volts_per_pi
 
     def volts(self, angle: float) -> float:
-        """A voltage in range that gives this angle plus a multiple of π.
+        """Return a voltage in range that gives this angle plus a multiple of π.
 
         It is the one nearest to `zero_volts`, where an error in `volts_per_pi` matters least.
         """
@@ -58,7 +64,8 @@ class Channel:
         return min(max(exact + steps * step, self.low), self.high)
 
 
-def channels(options: Options, profile: Profile, modes: int) -> list[Channel]:
+def channels(options: ScpiOptions, profile: InstrumentProfile, modes: int) -> list[Channel]:
+    """Return each mode's channel, checking that the profile has its ports and that its output can span π."""
     inputs = _ports(options.inputs, profile.inputs, modes, "inputs")
     outputs = _ports(options.outputs, profile.outputs, modes, "outputs")
     (least, most), (low, high) = profile.output_range, options.output_range or profile.output_range
@@ -75,8 +82,8 @@ def channels(options: Options, profile: Profile, modes: int) -> list[Channel]:
     return [Channel(*wiring, low, high) for wiring in zip(inputs, outputs, zeros, slopes, strict=True)]
 
 
-def chosen_words(options: Options, profile: Profile) -> dict[str, str]:
-    """What fills the blanks that are the same in every command."""
+def placeholder_values(options: ScpiOptions, profile: InstrumentProfile) -> dict[str, str]:
+    """Return the text for the placeholders that all modes share: parameters, the input range and the shutter."""
     words = {name: str(parameter.default) for name, parameter in profile.parameters.items()}
     for name, value in options.parameters.items():
         key = f"parameters.{name}"

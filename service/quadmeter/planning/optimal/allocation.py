@@ -1,4 +1,4 @@
-"""From shares of the shots to whole shots, however few there are."""
+"""Turning a design's shares of the shots into a plan with whole shots, however few there are."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,15 +14,24 @@ from quadmeter.planning.plan import Plan
 from quadmeter.settings import Settings
 
 _WORK = 1e8
-_INSURANCE = 0.1
-_INSURED_SHOTS = 30
-_FEW = 1.5
+_FLOOR_SHARE = 0.1
+_FLOOR_SHOTS = 30
+"""Each setting gets at least `_FLOOR_SHARE` of an even share of the shots, but need not get more than this many.
+
+Both are judgements: enough shots for a sample variance, for at most a tenth of the run.
+"""
+_HEADROOM = 1.5
+"""When settings are dropped, those left must be able to get this many times their least number of shots."""
 _QUDIT_SHARE = 0.02
+"""The least part of an even share that a setting gets on qudits, when the largest variance is the cost."""
 
 
 @dataclass(frozen=True, eq=False)
 class Allocator:
-    """Settings with their ideal shares. `expected` is the prior's mean of each string."""
+    """A design's settings and ideal shares, from which it makes a plan for any number of shots.
+
+    `expected` is the prior's mean of each string.
+    """
 
     split: Correlated | Proportional
     shares: Floats
@@ -31,9 +40,11 @@ class Allocator:
 
     @property
     def fewest_shots(self) -> int:
+        """The size of the smallest set of settings found that covers every term. Fewer shots leave terms out."""
         return len(self._smallest_cover)
 
     def plan(self, shots: int) -> Plan:
+        """Return a plan for exactly this many shots, without the settings that would get too few."""
         least = fewest_per_setting(shots, len(self.shares))
         if self.worst and self.split.terms.dims:
             # An observable that the prior calls certain still needs shots to show it: its error falls as 1/n.
@@ -44,7 +55,7 @@ class Allocator:
         return self._plan_of(split, whole_shots(shares, shots, least))
 
     def polished(self, plan: Plan) -> Plan:
-        """The plan with each shot's setting chosen anew."""
+        """Return the plan with each shot's setting chosen anew by `polish`."""
         means = None if plan.omitted is None else self.expected
         settings, counts = polish(plan.terms, self.split.spreads, plan.settings.keys, plan.counts, means)
         return self._plan_of(self.split.at(settings), counts)
@@ -62,7 +73,7 @@ class Allocator:
         )
 
     def _settings_for(self, shots: int, least: int) -> tuple[Correlated | Proportional, Floats]:
-        """The settings that earn their shots, and the fewest others that cover what those leave."""
+        """Return the settings whose shares give them enough shots, with few others that cover the rest, and shares."""
         if shots < self.fewest_shots:
             pool = self.split.at(np.vstack([self.split.settings, self._smallest_cover]))
             return pool.at(pool.settings[greedy_cover(pool.cover, self._importance, shots)]), np.ones(shots)
@@ -71,7 +82,7 @@ class Allocator:
             if not len(rows):
                 return self.split.at(self._smallest_cover), np.ones(self.fewest_shots)
             others = self._cover_of_the_rest(rows)
-            if (len(rows) + len(others)) * _FEW * least <= shots:
+            if (len(rows) + len(others)) * _HEADROOM * least <= shots:
                 settings = np.vstack([self.split.settings[rows], others])
                 return self.split.at(settings), np.append(self.shares[rows], np.full(len(others), least / shots))
             threshold *= 1.5
@@ -89,7 +100,7 @@ class Allocator:
         return self._cover_of_the_rest(np.zeros(0, np.int64))
 
     def _cover_of_the_rest(self, rows: Ints) -> Floats:
-        """Few settings that cover the terms which the settings `rows` do not."""
+        """Return few settings that cover the terms which the settings `rows` do not."""
         split = self.split
         left = split.cover[rows].sum(axis=0) == 0
         if not left.any():
@@ -104,5 +115,9 @@ class Allocator:
 
 
 def fewest_per_setting(shots: int, settings: int) -> int:
-    """Under a wrong prior a quiet setting may be the loudest, so each gets enough shots to show its variance."""
-    return int(np.clip(_INSURANCE * shots / settings, 2 if shots >= 10 * settings else 1, _INSURED_SHOTS))
+    """Return the least number of shots that each setting gets.
+
+    A setting with little variance under the prior may have the most on the real state, so each gets enough shots to
+    show its variance.
+    """
+    return int(np.clip(_FLOOR_SHARE * shots / settings, 2 if shots >= 10 * settings else 1, _FLOOR_SHOTS))

@@ -1,4 +1,7 @@
-"""Free angles: every setting measures one rotated string of every pattern, at angles that are optimised."""
+"""Designs whose angles are optimised freely, and not only chosen among those of the terms.
+
+Every setting measures one rotated string of every moment block, as `angles_basis` defines them.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +14,7 @@ from quadmeter.arrays import Floats, Ints
 from quadmeter.operators.observable import Observable
 from quadmeter.operators.strings import Strings, Terms
 from quadmeter.planning.optimal.allocation import fewest_per_setting
-from quadmeter.planning.optimal.angles_basis import MonomialBasis, pattern_size, patterns_of
+from quadmeter.planning.optimal.angles_basis import MonomialBasis, block_size, moment_blocks
 from quadmeter.planning.optimal.angles_search import Search
 from quadmeter.planning.optimal.balance import whole_shots
 from quadmeter.planning.plan import Plan
@@ -21,13 +24,17 @@ from quadmeter.states.protocol import Moments
 _MAX_MONOMIALS = 4500
 _WORK = 6e10
 _STEPS = (30, 300)
-_IDLE = 0.02  # of an even share
+_IDLE = 0.02
+"""A setting with less than this part of an even share of the shots is dropped, if the others can do without it."""
 _PLAIN_SETTINGS = 48
 
 
 @dataclass(frozen=True, eq=False)
 class FreeAngles:
-    """One string for each pattern and setting. Its coefficient is its weight, since no other setting has it."""
+    """A design with free angles. `terms` has one string for each moment block and setting, in that order.
+
+    A string's coefficient is its weight, since no other setting has it. `expected` is its mean under the prior.
+    """
 
     terms: Terms
     settings: Floats
@@ -35,7 +42,7 @@ class FreeAngles:
     expected: Floats
 
     def plan(self, shots: int) -> Plan | None:
-        """None if the shots are too few for these settings."""
+        """Return a plan for this many shots, or None if there are fewer than two for each setting."""
         count, strings = len(self.settings), np.arange(len(self.terms))
         if shots < 2 * count:
             return None
@@ -52,15 +59,19 @@ def optimise_angles(
     settings: Floats,
     shares: Floats,
 ) -> FreeAngles | None:
-    """Search from the given settings and their shares. None where the span is too large."""
-    sizes = [pattern_size(shape) for shape in patterns_of(observables)]
+    """Minimise the cost over angles and weights by L-BFGS, starting near the given settings and their shares.
+
+    `modes` are those that the observables use, and `moments` gives the prior's moments of strings on them. Returns None
+    if the problem is too large, or if no exactly unbiased weights are found.
+    """
+    sizes = [block_size(block) for block in moment_blocks(observables)]
     count = 2 * max(sizes) + (min(2 * len(modes), _PLAIN_SETTINGS) if len(sizes) > 4 else 0)
     count = max(count, min(len(settings), 2 * count))
     steps = min(int(_WORK / (count * (sum(sizes) ** 2 + 200 * sum(size**2 for size in sizes)))), _STEPS[1])
     if sum(sizes) > _MAX_MONOMIALS or steps < _STEPS[0]:
         return None
 
-    # Settings that repeat an earlier one are turned well away from it, so that every pattern is determined.
+    # Settings that repeat an earlier one are turned well away from it, so that every block is determined.
     picks = np.resize(np.argsort(-shares, kind="stable"), count)
     turns = np.where(np.arange(count) < len(settings), 0.15, 0.8)[:, None]
     settings = settings[picks] + turns * np.random.default_rng(0).normal(size=(count, len(modes)))
@@ -75,15 +86,18 @@ def optimise_angles(
     # Settings that the search left idle are dropped, if the others can do their work.
     for kept in (shares > _IDLE / count, shares > 0):
         loadings, _ = basis.loadings(settings[kept])
-        if (exact := _made_exact(basis, loadings, weights[kept], shares[kept])) is not None:
-            cost, better_shares = search.shared_out(loadings * exact[:, basis.pattern_of])
+        if (exact := _unbiased_weights(basis, loadings, weights[kept], shares[kept])) is not None:
+            cost, better_shares = search.cost_and_shares(loadings * exact[:, basis.block_of])
             if kept.all() or np.log(cost) < found.fun + 0.002:
-                return _written_out(basis, settings[kept], loadings, exact, better_shares)
+                return _as_free_angles(basis, settings[kept], loadings, exact, better_shares)
     return None
 
 
-def _made_exact(basis: MonomialBasis, loadings: Floats, weights: Floats, shares: Floats) -> Floats | None:
-    """Unbiasedness must not rest on the prior or on an ill-conditioned solve: mend it, then verify it."""
+def _unbiased_weights(basis: MonomialBasis, loadings: Floats, weights: Floats, shares: Floats) -> Floats | None:
+    """Correct the weights so that they add up to the observable to rounding error, or return None if they cannot.
+
+    Unbiasedness must not rest on the prior or on an ill-conditioned solve, so it is verified here.
+    """
     weights, root = weights.copy(), np.sqrt(shares)
     for weight, rotation, wanted in zip(
         weights.T,
@@ -97,13 +111,13 @@ def _made_exact(basis: MonomialBasis, loadings: Floats, weights: Floats, shares:
     return weights
 
 
-def _written_out(
+def _as_free_angles(
     basis: MonomialBasis, settings: Floats, loadings: Floats, weights: Floats, shares: Floats
 ) -> FreeAngles:
-    """By pattern and then by setting, so that the observables stay in order."""
+    """Write the solution as strings, by block and then by setting, so that the observables stay in order."""
     count, terms = len(settings), basis.terms
-    shapes = basis.patterns.take(np.repeat(np.arange(len(basis.patterns)), count))
-    angles = np.where(shapes.modes >= 0, settings[np.arange(len(shapes))[:, None] % count, shapes.modes], 0.0)
-    strings, owners = Strings(shapes.modes, angles, shapes.powers), np.repeat(terms.owners[basis.starts], count)
+    blocks = basis.blocks.take(np.repeat(np.arange(len(basis.blocks)), count))
+    angles = np.where(blocks.modes >= 0, settings[np.arange(len(blocks))[:, None] % count, blocks.modes], 0.0)
+    strings, owners = Strings(blocks.modes, angles, blocks.powers), np.repeat(terms.owners[basis.starts], count)
     written = replace(terms, strings=strings, coefficients=weights.T.ravel(), owners=owners)
-    return FreeAngles(written, settings, shares, basis.by_pattern(loadings * basis.means).T.ravel())
+    return FreeAngles(written, settings, shares, basis.by_block(loadings * basis.means).T.ravel())

@@ -1,7 +1,8 @@
-"""The Weyl monomials that free angles work in.
+"""The basis of Weyl-ordered monomials in x and p, in which free angles are optimised.
 
-Monomials that share a pattern, that is a degree on each mode, span all rotations of one another. So a setting
-measures one rotated string of every pattern, and that string is Σ_d a_d × monomial d over the pattern.
+A moment block is all the monomials with a given degree k on each mode. Rotating a mode mixes only monomials of one
+block. So a setting measures one string Π (x cos θ + p sin θ)^k of every block, and that string is Σ_d a_d × monomial d
+over the block. Its loadings are a_d = Π C(k, b) cos^(k−b)θ sin^bθ, where b is the power of p.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,29 +19,33 @@ from quadmeter.operators.strings import Strings, Terms
 from quadmeter.planning.optimal.splits import correlation_matrix, standard_deviations
 from quadmeter.states.protocol import Moments
 
-Pattern = tuple[int, tuple[tuple[int, int], ...]]
-"""An observable's index, and (mode, degree) pairs."""
+MomentBlock = tuple[int, tuple[tuple[int, int], ...]]
+"""The index of an observable, and the (mode, degree) pairs of one of its blocks."""
 
 
 class MonomialBasis:
-    """All monomials of some patterns, grouped by pattern, with their spreads and correlations under a prior."""
+    """Every monomial of the observables' moment blocks, block by block, with its moments under a prior.
+
+    `terms` holds the monomials with their coefficients in the observables, which may be 0. `blocks` has one string for
+    each block, `block_of` each monomial's block, and `starts` each block's first monomial.
+    """
 
     def __init__(self, observables: Sequence[Observable], modes: Ints, moments: Callable[[Strings], Moments]):
         place = {int(mode): index for index, mode in enumerate(modes)}
-        shapes = patterns_of(observables)
+        blocks = moment_blocks(observables)
         if moments(Strings.of([[(m, angle, 1)] for m in place.values() for angle in (0, np.pi / 2)])).means.any():
             # On a displaced state much of a power's noise is linear. Linear strings whose weights add up to 0
             # move that noise to the settings where it costs least.
             linear = {(owner, ((mode, 1),)) for owner, o in enumerate(observables) for mode in o.modes}
-            shapes = sorted(linear.union(shapes))
+            blocks = sorted(linear.union(blocks))
         rows = [
-            (index, owner, tuple((mode, k - b, b) for (mode, k), b in zip(shape, split, strict=True)))
-            for index, (owner, shape) in enumerate(shapes)
-            for split in product(*(range(k + 1) for _, k in shape))
+            (index, owner, tuple((mode, k - b, b) for (mode, k), b in zip(block, split, strict=True)))
+            for index, (owner, block) in enumerate(blocks)
+            for split in product(*(range(k + 1) for _, k in block))
         ]
-        self.patterns = Strings.of([[(place[mode], 0.0, k) for mode, k in shape] for _, shape in shapes])
-        self.pattern_of = np.array([index for index, _, _ in rows])
-        self.starts = np.searchsorted(self.pattern_of, np.arange(len(shapes)))
+        self.blocks = Strings.of([[(place[mode], 0.0, k) for mode, k in block] for _, block in blocks])
+        self.block_of = np.array([index for index, _, _ in rows])
+        self.starts = np.searchsorted(self.block_of, np.arange(len(blocks)))
         self.terms = Terms(
             Strings.of([weyl_string(monomial, place) for _, _, monomial in rows]),
             np.array([observables[owner].terms.get(monomial, 0.0) for _, owner, monomial in rows]),
@@ -52,37 +57,39 @@ class MonomialBasis:
         self.means, self.spreads = prior.means, standard_deviations(prior)
         self.correlation = correlation_matrix(self.terms, prior, self.spreads)
 
-        self.modes, self._degrees = self.patterns.modes[self.pattern_of], self.patterns.powers[self.pattern_of]
+        self.modes, self._degrees = self.blocks.modes[self.block_of], self.blocks.powers[self.block_of]
         self._sines = Strings.of([[(mode, 0.0, b) for mode, _, b in monomial] for _, _, monomial in rows]).powers
         self._binomials = comb(self._degrees, self._sines).prod(axis=1)
-        sizes = np.bincount(self.pattern_of)
+        sizes = np.bincount(self.block_of)
         self.batches = [
             (np.flatnonzero(sizes == size), self.starts[sizes == size, None] + np.arange(size))
             for size in np.unique(sizes)
         ]
-        """The patterns of each size, with their monomials as (patterns, size)."""
+        """The blocks of each size, with their monomials as (blocks, size)."""
 
     def loadings(self, settings: Floats) -> tuple[Floats, Floats]:
-        """a_sd, (settings, monomials), and its derivative by the angle of each factor."""
+        """Return a_sd as (settings, monomials), and its derivatives by each factor's angle, with a third axis."""
         values, slopes = _loadings(np.cos(settings), np.sin(settings), self.modes, self._degrees, self._sines)
         return values * self._binomials, slopes * self._binomials[:, None]
 
-    def by_pattern(self, values: Floats) -> Floats:
-        """Sum (settings, monomials) into (settings, patterns)."""
+    def by_block(self, values: Floats) -> Floats:
+        """Sum (settings, monomials) into (settings, blocks)."""
         return np.add.reduceat(values, self.starts, axis=1)
 
 
-def patterns_of(observables: Sequence[Observable]) -> list[Pattern]:
+def moment_blocks(observables: Sequence[Observable]) -> list[MomentBlock]:
+    """List the moment blocks in which the observables have terms, in order."""
     return sorted({(owner, pattern(monomial)) for owner, o in enumerate(observables) for monomial in o.terms})
 
 
-def pattern_size(shape: Pattern) -> int:
-    return prod(degree + 1 for _, degree in shape[1])
+def block_size(block: MomentBlock) -> int:
+    """Count the monomials of a block, Π (degree + 1)."""
+    return prod(degree + 1 for _, degree in block[1])
 
 
 @kernel
 def _loadings(cos: Floats, sin: Floats, modes: Ints, degrees: Ints, sines: Ints) -> tuple[Floats, Floats]:
-    """Π_f cos^(k−b)θ sin^bθ, and its derivative by each θ."""
+    """Return Π_f cos^(k−b)θ sin^bθ for each setting and monomial, and its derivative by each θ."""
     width, highest = modes.shape[1], degrees.max() + 1
     values, slopes = np.ones((len(cos), len(modes))), np.ones((len(cos), len(modes), width))
     c, n = np.ones((cos.shape[1], highest + 1)), np.ones((cos.shape[1], highest + 1))

@@ -1,4 +1,4 @@
-"""How to divide the shots among given settings."""
+"""Dividing the shots among given settings so that the variance is least."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,11 @@ _TINY = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class Balance:
-    """Shares of the shots, what they cost, and the dual vector scaled by each observable's priority."""
+    """Shares of the shots, their cost, and what the search for more settings needs.
+
+    `dual` is v = F⁻¹α (terms,), scaled by how much each observable counts in the cost. `gains` is d_s (settings,),
+    scaled to a mean of 1 over the shots. At the optimum no d_s exceeds 1.
+    """
 
     shares: Floats
     cost: float
@@ -23,13 +27,16 @@ class Balance:
 
 
 def cost_of(variances: Floats, worst: bool) -> float:
-    """One figure for several observables: the largest variance, or their geometric mean."""
+    """Combine the observables' variances into the largest if `worst`, and else their geometric mean, ignoring zeros."""
     positive = variances[variances > 0]
     return float(positive.max() if worst else np.exp(np.log(positive).mean())) if len(positive) else 0.0
 
 
 def balance(split: Split, shares: Floats, worst: bool, steps: int, floor: float = 1e-7) -> Balance:
-    """Improve `shares` by n_s ← n_s d_s^γ, keeping each at least `floor`, and return the best met."""
+    """Improve `shares` by up to `steps` updates n_s ← n_s d_s^γ, and return the best that were met.
+
+    d_s is the rate at which shots at setting s lower the cost. Each share stays at least `floor`.
+    """
     best = None
     priorities = np.ones(len(split.terms.constants))
     for step in range(steps):
@@ -53,14 +60,14 @@ def balance(split: Split, shares: Floats, worst: bool, steps: int, floor: float 
 
 
 def floored(shares: Floats, floor: float) -> Floats:
-    """Shares that sum to 1: at the floor, or in their given proportions above it."""
+    """Return shares that sum to 1, each at `floor` or in the given proportions above it."""
     ordered = np.sort(shares)
     scales = (1 - floor * np.arange(len(shares))) / np.cumsum(ordered[::-1])[::-1]
     return np.maximum(shares * scales.min(), floor)
 
 
 def whole_shots(shares: Floats, shots: int, least: int) -> Ints:
-    """Round to counts of at least `least` that sum to `shots`, giving the spare ones where they help most."""
+    """Round shares to counts of at least `least` that sum to `shots`, giving the spare ones where they help most."""
     ideal = floored(shares, least / shots) * shots
     counts = np.maximum(np.floor(ideal).astype(np.int64), least)
     spare = shots - int(counts.sum())
@@ -70,4 +77,5 @@ def whole_shots(shares: Floats, shots: int, least: int) -> Ints:
 
 
 def affordable_steps(split: Split, work: float, most: int) -> int:
+    """Return how many steps of `balance` fit in `work` multiplications, from 4 to `most`."""
     return int(np.clip(work / split.step_work, 4, most))

@@ -17,7 +17,7 @@ from quadmeter.planning.optimal.angles import FreeAngles
 from quadmeter.planning.optimal.balance import affordable_steps, balance, cost_of
 from quadmeter.planning.optimal.polish import polish
 from quadmeter.planning.optimal.regularisation import RegularisedPrior, mixed_variances
-from quadmeter.planning.optimal.search import grow
+from quadmeter.planning.optimal.search import search_settings
 from quadmeter.planning.optimal.splits import (
     Correlated,
     Proportional,
@@ -28,19 +28,25 @@ from quadmeter.planning.plan import Plan, setting_variances
 from quadmeter.states.protocol import Moments
 
 _MAX_DENSE_TERMS = 2000
-_WORTH_FREE_ANGLES = 0.99
+_FREE_ANGLES_COST_RATIO = 0.99
 _USUAL_SHOTS = 3000
-_DOUBT = 30.0  # in shots of maximally mixed qudits
-_DOUBT_RANGE = (1e-7, 0.05)
+"""The size of run for which the prior is regularised while the settings are chosen, before the shots are known."""
+_MIXED_SHOTS = 30.0
+"""A prior on qudits is regularised as if this many shots of the run were maximally mixed. It is a judgement."""
+_MIXED_SHARE_RANGE = (1e-7, 0.05)
 _REBALANCE_WORK = 2e8
-_CROWDED = 0.2  # the share of the shots that are alone at their setting
+_SINGLE_SHOT_SHARE = 0.2
+"""A plan on qudits is polished if more than this share of its shots are alone at their setting."""
 
 FreeSearch = Callable[[Floats, Floats], FreeAngles | None]
-"""Looks for free angles, starting from settings and their shares."""
+"""A search for free angles, which starts from settings and their shares."""
 
 
 class Optimal:
-    """Settings on the terms' own angles and, where they were asked for and do better, on free ones."""
+    """The design for some terms and a prior, whose `moments` are given. It makes plans for any number of shots.
+
+    Its settings use the terms' own angles. If `free` is given, free angles are used where they save at least 1%.
+    """
 
     def __init__(self, terms: Terms, moments: Callable[[Strings], Moments], worst: bool, free: FreeSearch | None):
         self._moments, self._worst, self._free = moments, worst, None
@@ -55,31 +61,33 @@ class Optimal:
 
     @property
     def fewest_shots(self) -> int:
+        """The fewest shots with which a plan on the terms' own angles measures every term."""
         return self._allocator.fewest_shots
 
     def plan(self, shots: int, rng: np.random.Generator) -> Plan:
+        """Return the plan for this many shots. Nothing in it is random, so `rng` is not used."""
         return self._plan(shots)
 
     def _best_plan(self, shots: int) -> Plan:
         allocator = self._allocators(round(10 ** (round(2 * log10(shots)) / 2)))
         plan = allocator.plan(shots)
-        if self._mixed is not None and (plan.counts == 1).sum() > _CROWDED * shots:
+        if self._mixed is not None and (plan.counts == 1).sum() > _SINGLE_SHOT_SHARE * shots:
             with suppress(LimitError):
                 plans, prior = (plan, allocator.polished(plan)), self._regularised(shots)
                 plan = min(plans, key=lambda each: cost_of(_mean_square_error(each, prior), self._worst))
         with suppress(LimitError, np.linalg.LinAlgError):
             free = self._free and self._free.plan(shots)
-            if free and (plan.omitted is not None or self._cost(free) < _WORTH_FREE_ANGLES * self._cost(plan)):
+            if free and (plan.omitted is not None or self._cost(free) < _FREE_ANGLES_COST_RATIO * self._cost(plan)):
                 return free
         return plan
 
     def _regularised(self, shots: int) -> Moments:
         if self._mixed is None:
             return self._prior
-        return RegularisedPrior(self._prior, self._mixed * np.clip(_DOUBT / shots, *_DOUBT_RANGE))
+        return RegularisedPrior(self._prior, self._mixed * np.clip(_MIXED_SHOTS / shots, *_MIXED_SHARE_RANGE))
 
     def _allocator_for(self, shots: int) -> Allocator:
-        """On qudits the settings stay, but the shares and weights follow the doubt that these shots leave."""
+        """Return the allocator for a run of about this size. On qudits, a longer run's prior is regularised less."""
         allocator, split = self._allocator, self._allocator.split
         if self._mixed is None:
             return allocator
@@ -100,18 +108,21 @@ def _mean_square_error(plan: Plan, prior: Moments) -> Floats:
 
 
 def _settings(terms: Terms, prior: Moments, worst: bool) -> tuple[Correlated | Proportional, Floats]:
+    """Find settings and their shares, allowing for correlations between terms if there are few enough terms."""
     spreads = standard_deviations(prior)
     sizes = np.maximum(np.abs(terms.coefficients) * spreads, 1e-150)
     groups = overlapping_groups(terms, sizes / terms.total(sizes)[terms.owners], uncovered_first=True)
     even = np.ones(len(groups))
     if len(terms) <= _MAX_DENSE_TERMS:
         with suppress(LimitError, np.linalg.LinAlgError):
-            return grow(Correlated(terms, spreads, groups, correlation_matrix(terms, prior, spreads)), even, worst)
+            return search_settings(
+                Correlated(terms, spreads, groups, correlation_matrix(terms, prior, spreads)), even, worst
+            )
 
     if terms.dims:
         groups, counts = polish(terms, spreads, groups, np.full(len(groups), 2))
         even = counts.astype(np.float64)
-    split, shares = grow(Proportional(terms, spreads, groups), even, worst)
+    split, shares = search_settings(Proportional(terms, spreads, groups), even, worst)
     with suppress(LimitError):
         weights = split.weights(shares)
         scale = 1 / np.maximum(split.solve(shares)[0], 1e-300)

@@ -1,4 +1,4 @@
-"""Choosing each shot's setting on its own, for when the shots are not many more than the settings.
+"""A local search that chooses each shot's setting anew, for when the shots are not many more than the settings.
 
 Most settings then owe their one shot to a few small terms, and their other modes are free to serve the large ones.
 The cost is Σ_j α_j² Var(Q_j) ÷ N_j, where N_j shots cover term j. A term keeps its last shot, unless some terms
@@ -12,24 +12,26 @@ from quadmeter.operators.strings import Terms
 
 _WORK = 1.6e7  # terms weighed for a shot
 _MOST_SWEEPS = 8
-_BIAS = 10.0
-_DISORDER = 0.3  # the width, in logarithms, of the noise on the order in which terms are tried
+_BIAS_WEIGHT = 10.0
+"""A term that is left out costs this many times its squared mean, since biases add up faster than variances."""
+_ORDER_NOISE = 0.3  # the width, in logarithms, of the noise on the order in which terms are tried
 
 
 def polish(
     terms: Terms, spreads: Floats, settings: Floats, counts: Ints, means: Floats | None = None
 ) -> tuple[Floats, Ints]:
-    """Distinct settings and their counts, for as many shots, where the strings have these standard deviations.
+    """Improve the settings of a plan's shots, and return the distinct settings and their counts, for as many shots.
 
-    With the strings' `means`, a term may be left out at the cost of its mean square, weighed up as biases add.
+    `spreads` are the strings' standard deviations. If their `means` are given, a term may be left out at the cost of
+    its bias. A plan that is too large for one sweep over its shots is returned as it is.
     """
     if not (sweeps := int(min(_WORK / (int(counts.sum()) * len(terms)), _MOST_SWEEPS))):
         return settings, counts
     shots = np.repeat(settings, counts, axis=0)
     scores = (terms.coefficients * spreads) ** 2
-    first = np.full(len(terms), np.inf) if means is None else scores + _BIAS * (terms.coefficients * means) ** 2
+    first = np.full(len(terms), np.inf) if means is None else scores + _BIAS_WEIGHT * (terms.coefficients * means) ** 2
     scale = np.maximum(terms.total(scores), 1e-300)[terms.owners]
-    noise = np.exp(_DISORDER * np.random.default_rng(0).normal(size=2 * len(terms)))
+    noise = np.exp(_ORDER_NOISE * np.random.default_rng(0).normal(size=2 * len(terms)))
     _rebuild(terms.strings.modes, terms.strings.angles, scores / scale, first / scale, shots, noise, sweeps)
     distinct, index = unique_rows(shots)
     return distinct, np.bincount(index)

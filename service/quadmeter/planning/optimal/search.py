@@ -1,4 +1,8 @@
-"""Finding settings beyond the greedy groups: those with the largest d_s = vᵀ C_s⁻¹ v."""
+"""The search for settings beyond the greedy groups.
+
+A new setting s is worth adding if d_s = vᵀ C_s⁻¹ v, the rate at which its shots would lower the variance, is above that
+of the settings in use. `splits` defines v and C_s.
+"""
 
 from typing import TypeVar
 
@@ -15,12 +19,16 @@ _Split = TypeVar("_Split", Correlated, Proportional)
 _ROUNDS = 10
 _ROUND_WORK = 8e7
 _STARTS = 160
-_PROMISING = 1.003
-_NEGLIGIBLE = 2e-3  # of an even share
+_LEAST_GAIN = 1.003
+_NEGLIGIBLE = 2e-3
+"""A setting with less than this part of an even share of the shots is dropped, unless a term needs it."""
 
 
-def grow(split: _Split, shares: Floats, worst: bool) -> tuple[_Split, Floats]:
-    """Alternate between balancing the shots and adding the settings that would lower the variance most."""
+def search_settings(split: _Split, shares: Floats, worst: bool) -> tuple[_Split, Floats]:
+    """Return the split on better settings, and their shares of the shots.
+
+    It alternates between balancing the shots and adding the settings that would lower the cost most.
+    """
     rng = np.random.default_rng(0)  # a design depends on the request alone, never on its seed
     best = balance(split, shares, worst, affordable_steps(split, _ROUND_WORK, 20))
     for _ in range(_ROUNDS):
@@ -40,17 +48,17 @@ def grow(split: _Split, shares: Floats, worst: bool) -> tuple[_Split, Floats]:
 
 def _worth_keeping(split: _Split, best: Balance) -> Ints:
     kept = best.shares > _NEGLIGIBLE / len(best.shares)
-    return with_cover(split, kept.nonzero()[0])
+    return _with_cover(split, kept.nonzero()[0])
 
 
-def with_cover(split: _Split, rows: Ints) -> Ints:
-    """These settings, and as few of the others as it takes to cover every term."""
+def _with_cover(split: _Split, rows: Ints) -> Ints:
+    """Return the settings `rows`, and few of the others that together with them cover every term."""
     left = (split.cover[rows].sum(axis=0) == 0).astype(np.float64)
     return np.concatenate([rows, greedy_cover(split.cover, left, len(split.settings))])
 
 
 def _candidates(split: _Split, best: Balance, rng: np.random.Generator) -> Floats:
-    """New settings that beat the current ones, by local search from those and from random ones."""
+    """Find new settings that beat the current ones, by local search from those and from random ones."""
     strings, used = split.terms.strings, split.terms.strings.quadratures
     first = np.searchsorted(used.modes, np.arange(split.terms.mode_count + 1))
     current = split.settings[rng.permutation(len(split.settings))[: _STARTS // 2]]
@@ -67,14 +75,14 @@ def _candidates(split: _Split, best: Balance, rng: np.random.Generator) -> Float
         members = order // strings.modes.shape[1]
         gains = _climb_uncorrelated(strings.modes, strings.angles, on_mode, members, starts, best.dual**2)
         scale = float(best.shares @ (split.cover @ best.dual**2))
-    promising = starts[gains > _PROMISING * scale]
+    promising = starts[gains > _LEAST_GAIN * scale]
     distinct, index = unique_rows(np.vstack([split.settings, promising]))
     return distinct[np.setdiff1d(index[len(split.settings) :], index[: len(split.settings)])]
 
 
 @kernel
 def _gain(group: Ints, dual: Floats, correlation: Floats) -> float:
-    """vᵀ C⁻¹ v over a group of strings, by Cholesky's factors."""
+    """Return vᵀ C⁻¹ v over a group of strings, by Cholesky's factors."""
     size = len(group)
     matrix, solved = np.empty((size, size)), np.empty(size)
     for a in range(size):
@@ -131,7 +139,7 @@ def _climb(
 def _climb_uncorrelated(
     modes: Ints, angles: Floats, on_mode: Ints, members: Ints, settings: Floats, scores: Floats
 ) -> Floats:
-    """The same search where d_s is the sum of the covered scores, so that a mode's own strings decide it."""
+    """Search as `_climb` does, where d_s is the sum of the covered scores, so that a mode's own strings decide it."""
     gains = np.zeros(len(settings))
     work = 0
     for s, setting in enumerate(settings):

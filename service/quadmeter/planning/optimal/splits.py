@@ -1,4 +1,8 @@
-"""Ways to split each term's coefficient among the settings that cover it."""
+"""Ways to split each term's coefficient α_j into weights w_sj on the settings that cover it.
+
+With n_s shots at setting s, and the prior's covariance C_s of the strings that it covers, the information matrix is F =
+Σ_s n_s C_s⁻¹. The least variance is αᵀF⁻¹α, and v = F⁻¹α is called the dual vector.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,35 +18,39 @@ from quadmeter.planning.grouping import coverage
 from quadmeter.states.protocol import Moments, string_variances
 
 RIDGE = 1e-9
-"""Added to correlation matrices, which are singular for very bright and very squeezed states."""
+"""This is added to the diagonal of correlation matrices, which are singular for very bright or squeezed states."""
 
 
 class Split(Protocol):
-    """The best weights as a function of the shots n, one number per setting."""
+    """A rule for the weights on fixed settings, whose variance depends on the shots n (settings,)."""
 
     @property
-    def settings(self) -> Floats: ...
+    def settings(self) -> Floats:
+        """The settings, (settings, modes)."""
+        ...
 
     @property
-    def terms(self) -> Terms: ...
+    def terms(self) -> Terms:
+        """The terms whose coefficients are split."""
+        ...
 
     @property
     def step_work(self) -> float:
-        """Multiplications in one `solve` and `gains`."""
+        """The multiplications in one call each of `solve` and `gains`."""
         ...
 
     def solve(self, shots: Floats) -> tuple[Floats, Floats]:
-        """Each observable's variance, and the dual vector v = F⁻¹α."""
+        """Return each observable's variance with these shots, and the dual vector v = F⁻¹α (terms,)."""
         ...
 
     def gains(self, dual: Floats) -> Floats:
-        """d_s = vᵀ C_s⁻¹ v: the rate at which shots at s lower the variance."""
+        """Return d_s = vᵀ C_s⁻¹ v for each setting: the rate at which its shots lower the variance."""
         ...
 
 
 @dataclass(frozen=True, eq=False)
 class _Covering:
-    """Settings for terms whose standard deviations are `spreads`. The algebra is in those units."""
+    """What both splits share. Their algebra is in units of `spreads`, the strings' standard deviations."""
 
     terms: Terms
     spreads: Floats
@@ -50,23 +58,26 @@ class _Covering:
 
     @cached_property
     def cover(self) -> csr_array:
+        """The sparse (settings, terms) matrix that is 1 where a setting covers a term."""
         return coverage(self.terms.strings, self.settings)
 
     @cached_property
     def target(self) -> Floats:
-        """The coefficients, without those of terms that no setting covers."""
+        """The coefficients in units of the spreads, with 0 for terms that no setting covers."""
         return self.terms.coefficients * self.spreads * (self.cover.sum(axis=0) > 0)
 
     def at(self, settings: Floats) -> Self:
+        """Return the same kind of split on other settings."""
         return replace(self, settings=settings)
 
     def proportional(self, shots: Floats, coefficients: Floats) -> Floats:
-        """The entries of w_sj = coefficients[j] × n_s ÷ Σ n, in the order of `cover`."""
+        """Return the entries of w_sj = coefficients[j] × n_s ÷ (shots that cover j), in the order of `cover`."""
         cover = self.cover
         each = np.repeat(shots, np.diff(cover.indptr))
         return coefficients[cover.indices] * each / (shots @ cover)[cover.indices]
 
     def weights(self, shots: Floats) -> csr_array:
+        """Return the weights w_sj as (settings, terms). They add up to α_j for every term that is covered."""
         return self._matrix(self.proportional(shots, self.terms.coefficients))
 
     def _matrix(self, entries: Floats) -> csr_array:
@@ -75,7 +86,7 @@ class _Covering:
 
 @dataclass(frozen=True, eq=False)
 class Proportional(_Covering):
-    """Shares in proportion to the shots: the best split for uncorrelated terms, in linear time.
+    """The `Split` with weights in proportion to the shots. It takes linear time, and is best for uncorrelated terms.
 
     `excess` is each setting's true variance over the uncorrelated one, where that is known.
     """
@@ -83,6 +94,7 @@ class Proportional(_Covering):
     excess: Floats | float = 1.0
 
     def at(self, settings: Floats) -> Self:
+        """Return the split on other settings, where a new one gets the median `excess`."""
         known = dict(zip(map(bytes, self.settings), np.broadcast_to(self.excess, len(self.settings)), strict=True))
         typical = float(np.median(self.excess))
         return replace(self, settings=settings, excess=np.array([known.get(bytes(s), typical) for s in settings]))
@@ -92,16 +104,18 @@ class Proportional(_Covering):
         return 20.0 * self.cover.nnz
 
     def solve(self, shots: Floats) -> tuple[Floats, Floats]:
+        """Return each observable's variance with these shots, and the dual vector (terms,)."""
         dual = self.target / np.maximum(shots @ self.cover, 1e-300)
         return self.terms.total(dual**2 * ((shots * self.excess) @ self.cover)), dual
 
     def gains(self, dual: Floats) -> Floats:
+        """Return the rate at which shots at each setting lower the variance."""
         return self.excess * (self.cover @ dual**2)
 
 
 @dataclass(frozen=True, eq=False)
 class Correlated(_Covering):
-    """The best split of all: w_s = n_s C_s⁻¹ v, with v = F⁻¹α and F = Σ_s n_s C_s⁻¹."""
+    """The `Split` with the least variance, w_s = n_s C_s⁻¹ v. `correlation` is that of the terms, (terms, terms)."""
 
     correlation: Floats
 
@@ -118,6 +132,7 @@ class Correlated(_Covering):
         return len(self.terms) ** 3 / 60 + 3.0 * float((np.diff(self.cover.indptr) ** 2.0).sum())
 
     def solve(self, shots: Floats) -> tuple[Floats, Floats]:
+        """Return each observable's variance αᵀF⁻¹α with these shots, and the dual vector v = F⁻¹α (terms,)."""
         information = _scatter(*self._blocks, shots, len(self.terms))
         uncovered = np.flatnonzero(information.diagonal() == 0)
         information[uncovered, uncovered] = 1.0
@@ -125,9 +140,11 @@ class Correlated(_Covering):
         return self.terms.total(self.target * dual), dual
 
     def gains(self, dual: Floats) -> Floats:
+        """Return d_s = vᵀ C_s⁻¹ v for each setting."""
         return self._matrix(_apply(*self._blocks, dual)) @ dual
 
     def weights(self, shots: Floats) -> csr_array:
+        """Return the weights w_sj as (settings, terms). They add up to α_j for every term that is covered."""
         cover = self.cover
         entries = _apply(*self._blocks, self.solve(shots)[1]) * np.repeat(shots, np.diff(cover.indptr))
         entries /= self.spreads[cover.indices]
@@ -137,7 +154,7 @@ class Correlated(_Covering):
 
 
 def correlation_matrix(terms: Terms, moments: Moments, spreads: Floats) -> Floats:
-    """Correlations between the terms of one observable; different observables are split apart."""
+    """Return the correlations (terms, terms) under the prior, with 0 between terms of different observables."""
     matrix = moments.covariance(np.arange(len(terms))) / spreads / spreads[:, None]
     matrix *= terms.owners[:, None] == terms.owners
     np.fill_diagonal(matrix, 1 + RIDGE)
@@ -145,12 +162,12 @@ def correlation_matrix(terms: Terms, moments: Moments, spreads: Floats) -> Float
 
 
 def standard_deviations(moments: Moments) -> Floats:
-    """Of each string, kept above 0 so that every term is measured whatever the prior says."""
+    """Return each string's standard deviation, kept above 0 so that it is measured whatever the prior says."""
     return np.maximum(np.sqrt(string_variances(moments)), np.maximum(1e-12 * np.abs(moments.means), 1e-100))
 
 
 def inverse(matrix: Floats) -> Floats:
-    """Of a positive matrix. Raises `LinAlgError` if it is not one."""
+    """Invert a positive definite matrix, or raise `LinAlgError` if it is not one."""
     factor, failed = lapack.dpotrf(matrix, clean=True)
     if failed:
         raise np.linalg.LinAlgError("the prior's covariances are not positive")
@@ -159,13 +176,13 @@ def inverse(matrix: Floats) -> Floats:
 
 
 def solve_positive(matrix: Floats, target: Floats) -> Floats:
-    """matrix⁻¹ target, overwriting the matrix."""
+    """Return matrix⁻¹ target for a positive definite matrix, of which the lower triangle is read and overwritten."""
     return cho_solve(cho_factor(matrix.T, overwrite_a=True, check_finite=False), target, check_finite=False)
 
 
 @kernel
 def _scatter(indptr: Ints, indices: Ints, inverses: Floats, shots: Floats, size: int) -> Floats:
-    """The lower triangle of Σ_s n_s C_s⁻¹."""
+    """Return the lower triangle of F = Σ_s n_s C_s⁻¹."""
     total = np.zeros((size, size))
     start = 0
     for s in range(len(shots)):
@@ -179,7 +196,7 @@ def _scatter(indptr: Ints, indices: Ints, inverses: Floats, shots: Floats, size:
 
 @kernel
 def _apply(indptr: Ints, indices: Ints, inverses: Floats, dual: Floats) -> Floats:
-    """C_s⁻¹ v for every setting, end to end."""
+    """Return C_s⁻¹ v for every setting, end to end."""
     result = np.zeros(len(indices))
     start = 0
     for s in range(len(indptr) - 1):
