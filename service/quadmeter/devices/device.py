@@ -22,7 +22,7 @@ class Health:
 
 @dataclass(eq=False, kw_only=True)
 class Device:
-    """One instrument with its driver and calibration, shared by all threads of the process.
+    """One instrument with its driver and its gain, shared by all threads of the process.
 
     A failed buffer is tried again up to `retries` times, first after `retry_wait` seconds and then after twice as long
     each time.
