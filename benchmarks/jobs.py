@@ -19,6 +19,7 @@ from tests.support.postgres import running_postgres
 from tests.support.service import announced, running_service, started
 
 OBSERVABLE, STATE = "n0 n1 + x0", states.tmsv(0.5)
+WARM = {"QUADMETER_WARM_UP": "before"}
 
 
 def crowd(clients: int, jobs: int) -> None:
@@ -31,7 +32,7 @@ def crowd(clients: int, jobs: int) -> None:
         return [(answer.status_code, answer.json().get("id")) for answer in answers]
 
     with tempfile.TemporaryDirectory() as directory, (path := Path(directory, "log")).open("w") as log:
-        with running_service(log=log, QUADMETER_LOG_LEVEL="info") as url, Client(url) as client:
+        with running_service(log=log, QUADMETER_LOG_LEVEL="info", **WARM) as url, Client(url) as client:
             start = time.perf_counter()
             with ThreadPoolExecutor(clients) as pool:
                 answers = [answer for share in pool.map(submit_share, range(clients)) for answer in share]
@@ -50,7 +51,7 @@ def crowd(clients: int, jobs: int) -> None:
 
 
 def start_and_checkpoints(shots: int, repeats: int) -> None:
-    with running_service(QUADMETER_LIMITS__BLOCKING_SHOTS=str(shots)) as url, Client(url) as client:
+    with running_service(QUADMETER_LIMITS__BLOCKING_SHOTS=str(shots), **WARM) as url, Client(url) as client:
         waits = []
         for _ in range(20):
             time.sleep(0.2)
@@ -73,7 +74,7 @@ def start_and_checkpoints(shots: int, repeats: int) -> None:
 
 def second_worker(shots: int, repeats: int) -> None:
     with running_postgres() as postgres:
-        shared = {"QUADMETER_DATABASE_URL": postgres.url, "QUADMETER_THREADS": "1"}
+        shared = {"QUADMETER_DATABASE_URL": postgres.url, "QUADMETER_THREADS": "1"} | WARM
         with (
             running_service("--no-worker", **shared) as url,
             Client(url) as client,

@@ -42,7 +42,7 @@ def service() -> Iterator[Service]:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             text=True,
-            env=os.environ | {"QUADMETER_DATA_DIR": data},
+            env=os.environ | {"QUADMETER_DATA_DIR": data, "QUADMETER_WARM_UP": "before"},
         ) as process,
     ):
         try:

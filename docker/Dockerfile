@@ -4,7 +4,8 @@ ENV PYTHONUNBUFFERED=1 \
     NUMBA_CACHE_DIR=/home/quadmeter/.cache/numba \
     QUADMETER_DATA_DIR=/data \
     QUADMETER_HOST=0.0.0.0 \
-    QUADMETER_PORT=8000
+    QUADMETER_PORT=8000 \
+    QUADMETER_WARM_UP=before
 
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
@@ -17,7 +18,7 @@ USER 10001
 WORKDIR /home/quadmeter
 
 # The runtime user fills the cache, so that it can also rewrite it on a processor unlike the builder's.
-RUN python -c "from quadmeter.contract.warming import warm_up; warm_up()"
+RUN python -m quadmeter.service.warm_up
 
 VOLUME /data
 EXPOSE 8000

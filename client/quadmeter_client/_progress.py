@@ -23,7 +23,7 @@ class ProgressBar:
         filled = int(_WIDTH * fraction)
         self._line = f"[{'#' * filled}{'.' * (_WIDTH - filled)}] {int(100 * fraction):3d}%  {note}"
         if self._shown and time.monotonic() >= self._due:
-            self._draw("")
+            self._draw("\r")  # so that a message, such as that kernels are compiling, starts at the margin
 
     def __enter__(self) -> Self:
         return self

@@ -5,7 +5,6 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
-from numba.core import event
 from scipy import stats
 from scipy.stats import unitary_group
 
@@ -14,7 +13,7 @@ from quadmeter.errors import InputError, LimitError
 from quadmeter.limits import Limits
 from quadmeter.operators.strings import Strings
 from quadmeter.settings import Settings
-from quadmeter.simulators.choice import backend_name, sampler_for, warm_up_simulators
+from quadmeter.simulators.choice import backend_name, sampler_for
 from quadmeter.states.protocol import DetectorResponse, string_variances
 from quadmeter.wire.states import build_state
 from quadmeter_client import states
@@ -222,16 +221,3 @@ def test_refusals_come_before_any_large_allocation(modes, gates, options, error,
     finally:
         tracemalloc.stop()
     assert refusal.value.field.startswith("state")
-
-
-def test_nothing_compiles_after_the_warm_up():
-    warm_up_simulators()
-    gates = [("Fock", [1], [2]), ("Catstate", [0.5], [1]), ("CXgate", [0.1], [2, 0]), ("LossChannel", [0.9], [1])]
-    with event.install_recorder("numba:compiler_lock") as compiles:
-        prepared = [built(3, gates, backend)[0] for backend in ("fock", "bosonic")]
-        for state in (*prepared, build_state(states.ghz(3), 2.0, Limits())[0]):
-            for kept in ([2], [0, 2]):
-                part = state.reduced(np.array(kept))
-                string_variances(part.moments(Strings.of([[(0, 0.0, 1), (0, P, 2)]])))
-                sampler_for(part).sample(Settings(np.zeros((3, len(kept)))), np.ones(3, int), np.random.default_rng(0))
-    assert not compiles.buffer

@@ -18,10 +18,14 @@ def environment(**variables):
 
 @contextmanager
 def started(*arguments, log=None, **variables):
-    """A `quadmeter` process, which is killed at the end. Its data is thrown away unless a directory is given."""
+    """A `quadmeter` process, which is killed at the end. Its data is thrown away unless a directory is given.
+
+    It loads only the kernels that its calls need, unless QUADMETER_WARM_UP is given.
+    """
     command = [sys.executable, "-m", "quadmeter", *arguments]
     with tempfile.TemporaryDirectory() as data:
-        variables = environment(**{"QUADMETER_DATA_DIR": data, "QUADMETER_LOG_LEVEL": "warning"} | variables)
+        defaults = {"QUADMETER_DATA_DIR": data, "QUADMETER_LOG_LEVEL": "warning", "QUADMETER_WARM_UP": "off"}
+        variables = environment(**defaults | variables)
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True, env=variables) as process:
             try:
                 yield process

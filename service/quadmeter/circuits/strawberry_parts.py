@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from quadmeter.arrays import kernel
 from quadmeter.circuits.strawberry import load_strawberryfields
 from quadmeter.states.factors import Complexes
 
@@ -19,7 +20,7 @@ def two_mode_matrix(op: str, strength: float, phi: float, levels: int, columns: 
 
     It maps the first `columns` levels of the two modes to `levels` of each, with the first mode most significant.
     """
-    tensor = _fock_gates()[op](float(strength), float(phi), int(levels)).transpose(0, 2, 1, 3)
+    tensor = _fock_gates()[op](float(strength), float(phi), int(levels))
     return csr_array(tensor[:, :, : columns[0], : columns[1]].reshape(levels**2, -1))
 
 
@@ -55,8 +56,6 @@ def _bosonic() -> Any:
 
 @cache
 def _fock_gates() -> dict[str, Any]:
-    """Return the library's two gate builders, cached on disk and without its cache of 128 results for each."""
+    """Return the library's recurrences for ⟨m, n|G|k, l⟩ as kernels of ours, which unlike its own are kept on disk."""
     ops = load_strawberryfields().backends.fockbackend.ops
-    ops.beamsplitter_tw.enable_caching()
-    ops.two_mode_squeezing_tw.enable_caching()
-    return {"BSgate": ops.beamsplitter.__wrapped__, "S2gate": ops.two_mode_squeeze.__wrapped__}
+    return {"BSgate": kernel(ops.beamsplitter_tw.py_func), "S2gate": kernel(ops.two_mode_squeezing_tw.py_func)}

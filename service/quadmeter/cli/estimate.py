@@ -47,7 +47,7 @@ def _estimate_here(content: bytes) -> "Result":
             known = f"there is no backend {request.backend[:80]!r} here; there are {', '.join(SIMULATORS)}"
             raise InputError(f"{known}. A device is driven by its service: give --url", "backend")
 
-        bar.update(0.0, "planning; a first run also compiles kernels")
+        bar.update(0.0, "planning")
         return stateless.estimate(request, limits, count)
 
 

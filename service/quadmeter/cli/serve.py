@@ -1,7 +1,6 @@
 """`quadmeter serve`, `worker` and `handover`: the commands that open the database."""
 
 import signal
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from quadmeter.cli.terminal import fail, printable, say
+from quadmeter.cli.terminal import fail, printable
 from quadmeter.errors import InputError
 
 if TYPE_CHECKING:
@@ -52,8 +51,7 @@ def serve(
         from quadmeter.api import server
         from quadmeter.service.worker import working
 
-        _warm_up(service)
-        with working(service) if worker else nullcontext():
+        with _running(service), working(service) if worker else nullcontext():
             server.run(service, on_ready=lambda url: print(f"Listening on {url}", flush=True))
 
 
@@ -73,8 +71,7 @@ def worker(
     ) as service:
         from quadmeter.service.worker import working
 
-        _warm_up(service)
-        with working(service) as known_as:
+        with _running(service), working(service) as known_as:
             print(f"Working as {known_as}", flush=True)
             while True:
                 time.sleep(1)
@@ -123,12 +120,17 @@ def _opened(listening: bool, **flags: Any) -> Iterator["Service"]:
         fail(f"Cannot use {error.filename or 'the data directory'}: {error.strerror}.")
 
 
-def _warm_up(service: "Service") -> None:
+@contextmanager
+def _running(service: "Service") -> Iterator[None]:
+    """Set this process up to run until a signal: with a log, a clean stop and the configured warm-up."""
     from quadmeter.service import logs
+    from quadmeter.service.background_warm_up import warming_in_background
     from quadmeter.service.warm_up import warm_up
 
+    configuration = service.configuration
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as cleanly as for Ctrl-C
-    logs.configure(service.configuration.log_level)
-    if sys.stderr.isatty():
-        say("Loading the simulator and compiling kernels. The first start may take a minute.")
-    warm_up()
+    logs.configure(configuration.log_level)
+    if configuration.warm_up == "before":
+        warm_up()
+    with warming_in_background() if configuration.warm_up == "background" else nullcontext():
+        yield

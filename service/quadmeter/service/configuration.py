@@ -28,6 +28,8 @@ class Configuration(BaseSettings):
     devices: Path | None = None
     """The TOML file that declares the devices."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    warm_up: Literal["background", "before", "off"] = "background"
+    """When the kernels are compiled and loaded: while it serves, before it does, or only as calls need them."""
 
     worker_id: str | None = Field(default=None, pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$")
     threads: int | None = Field(default=None, ge=1, le=1024)

@@ -2,24 +2,18 @@
 
 from contextlib import suppress
 
-import numpy as np
-
-from quadmeter import clifford
 from quadmeter.circuits.bosonic import prepare_bosonic
-from quadmeter.circuits.circuit import Circuit, Place, checked_circuit, checked_gate
+from quadmeter.circuits.circuit import Circuit
 from quadmeter.circuits.fock import prepare_fock
 from quadmeter.circuits.operations import OPERATIONS
 from quadmeter.circuits.strawberry import prepare
 from quadmeter.clifford.sampler import SnapshotSampler
 from quadmeter.clifford.snapshots import Snapshots
 from quadmeter.errors import InputError, Notice
-from quadmeter.operators.strings import Strings
-from quadmeter.settings import Settings
 from quadmeter.simulators import gaussian_sum
 from quadmeter.simulators.gaussian import GaussianSampler
 from quadmeter.simulators.levels import LevelSampler
 from quadmeter.simulators.protocol import Simulator
-from quadmeter.states.amplitudes import sparse_state
 from quadmeter.states.dense import DenseState
 from quadmeter.states.gaussian import GaussianState
 from quadmeter.states.gaussian_sum import GaussianSum
@@ -73,23 +67,6 @@ def simulate(
     if backend == "fock" or levels is not None:
         return prepare_fock(circuit, hbar, levels, max_work)
     return _fastest(circuit, hbar, max_work)
-
-
-def warm_up_simulators() -> None:
-    """Compile all that non-Gaussian light and qudits run on, so that no request waits for it."""
-    gates = [("Catstate", [0.1], [0]), ("S2gate", [0.01], [0, 1]), ("BSgate", [], [0, 1])]
-    circuit = checked_circuit(2, [checked_gate(*gate, Place("state")) for gate in gates], 2.0)
-    sparse, _ = sparse_state([[0, 1]], np.ones(1, complex), (2, None), 2.0, "state")
-    for state in (prepare_bosonic(circuit, 2.0), prepare_fock(circuit, 2.0)[0], sparse):
-        state.moments(Strings.of([[(0, 1.0, 1)], [(1, 0.0, 2)]])).covariance(np.arange(2))
-        sampler_for(state).sample(
-            Settings.from_keys(np.zeros((1, 2)), ()), np.ones(1, np.int64), np.random.default_rng(0)
-        )
-    matrices = np.diag([1, 0, -1]), np.add.outer(np.arange(3), np.arange(3)) ** 2
-    sums = [clifford.pauli_sum([3], [clifford.Product(1, {0: matrix})]) for matrix in matrices]
-    for held in (clifford.ket_state([3], [1, 0, 0]), clifford.ket_state([3], [1, 2, 0])):
-        clifford.shadow_values(held, [*sums, clifford.Tableau.identity([3])], 1, np.random.default_rng(0))
-        clifford.exact_moments(held, sums[0])
 
 
 def _fastest(circuit: Circuit, hbar: float, max_work: float) -> tuple[State, list[Notice]]:

@@ -3,11 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from quadmeter.arrays import Floats
 from quadmeter.errors import InputError, LimitError, Notice
-from quadmeter.files.decimals import short_decimals
 from quadmeter.limits import Limits
 from quadmeter.operators.observable import Source
 from quadmeter.pipeline.recorded import RecordedShots
@@ -98,18 +95,6 @@ def set_up_analysis(
     _require_affordable(goal, taken, max(map(len, references.values()), default=0), limits)
     used = {name: [record.on(goal.modes)] for name, record in references.items()}
     return replace(setup, mode_count=width, backend=BACKEND), Recording([[r.on(goal.modes) for r in taken]], used)
-
-
-def warm_up() -> None:
-    """Compile the kernels of an analysis, so that no request waits for them."""
-    short_decimals(b"1.5\n", 1, 1, ",", ".")
-    rng = np.random.default_rng(0)
-    for modes, text in ((1, "n0"), (2, "n0 + x0 x1")):
-        first, second, vacuum = rng.normal(size=(3, 20_000, modes))
-        fixed = [Recorded(first, np.zeros(modes)), Recorded(second, np.full(modes, np.pi / 2))]
-        for records in (fixed, [Recorded(first, phases=rng.uniform(0, np.pi, first.shape))]):
-            for reference in (None, vacuum):
-                analyze(AnalysisOptions(observables=text), Limits(), records, vacuum=reference)
 
 
 def mode_count(record: Recorded) -> int:
