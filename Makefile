@@ -4,8 +4,9 @@ RUNTIME := .venv/.installed-runtime
 DEV := .venv/.installed-dev
 
 # pip would compile every module of every package, and most are never imported. Python keeps those that are, if let.
-INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+PIP_FLAGS := --quiet --disable-pip-version-check --no-compile -c constraints.txt
 unexport PYTHONDONTWRITEBYTECODE
+INSTALL := PYTHONWARNINGS='ignore:Editable installation' $(BIN)/pip install $(PIP_FLAGS)
 
 .PHONY: run test check kernels format openapi screenshot benchmarks
 
@@ -52,7 +53,9 @@ $(RUNTIME): pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) -e .
 	@touch $@
 
+# The pinned pip resolves in about half the time of the one that venv brings, which is slow to set up too.
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
 	@echo "Creating the Python environment .venv."
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv --without-pip .venv
+	$(PYTHON) -m pip --python $(BIN)/python install $(PIP_FLAGS) pip || $(BIN)/python -m ensurepip --default-pip

@@ -22,14 +22,17 @@ def first_run(commit: str) -> float:
     """Return the seconds that `make run` takes at this commit, and show when each line of its output came."""
     variables = {name: value for name, value in os.environ.items() if not name.startswith(_OF_THIS_CHECKOUT)}
     variables["PIP_NO_CACHE_DIR"] = "1"
+    if sys.prefix != sys.base_prefix:  # or make would find this environment's python3
+        folders = variables["PATH"].split(os.pathsep)
+        variables["PATH"] = os.pathsep.join(folder for folder in folders if Path(folder) != Path(sys.prefix, "bin"))
     resolved = subprocess.check_output(["git", "rev-parse", "--verify", commit], cwd=ROOT, text=True).strip()
     with tempfile.TemporaryDirectory() as clone:
         subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, clone], check=True)
         subprocess.run(["git", "checkout", "--quiet", "--detach", resolved], cwd=clone, check=True)
         print(f"{commit}:", flush=True)
-        command, start = ["make", "run", f"PYTHON={sys.executable}"], time.perf_counter()
+        start = time.perf_counter()
         with subprocess.Popen(
-            command, cwd=clone, env=variables, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+            ["make", "run"], cwd=clone, env=variables, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
         ) as make:
             for line in make.stdout or ():
                 print(f"{time.perf_counter() - start:7.1f} s  {line.rstrip()}", flush=True)
