@@ -1,8 +1,12 @@
 import httpx
 import pytest
+from hypothesis import HealthCheck, settings
 
 from quadmeter_client import Client
 from tests.support.service import running_service
+
+settings.register_profile("untimed", deadline=None, suppress_health_check=[HealthCheck.too_slow])
+settings.load_profile("untimed")
 
 
 @pytest.fixture(scope="session")

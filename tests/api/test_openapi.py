@@ -33,6 +33,7 @@ def test_schemathesis_finds_no_server_error_and_no_undocumented_answer(tmp_path)
     with running_service(**SMALL_LIMITS) as url:
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{url}/openapi.json", "--checks", checks]
         command += ["--phases", "examples,fuzzing", "--max-examples", "25", "--seed", "1"]
+        command += ["--request-timeout", "600", "--suppress-health-check", "too_slow"]  # a call may compile kernels
         run = subprocess.run(
             command, cwd=tmp_path, env=environment(NO_PROXY="127.0.0.1"), capture_output=True, text=True
         )

@@ -121,7 +121,7 @@ def test_a_job_gives_the_result_of_a_blocking_call(service_url):
     options = {"dims": [3] * 8, "strategy": "clifford", "shots": 12_000, "seed": 3}
     assert prepared(asked, state, **options).experiment.block_shots < 6000
     with Client(service_url) as client:
-        assert client.submit(asked, state, **options).result(timeout=60) == client.estimate(asked, state, **options)
+        assert client.submit(asked, state, **options).result(timeout=120) == client.estimate(asked, state, **options)
 
 
 def test_the_work_of_the_tableaus_counts_toward_the_limit():

@@ -25,8 +25,11 @@ def lossy_epr(r=1.0, loss=0.1):
 
 
 def declare(emulator, directory, vacuum=False, **options):
-    """The emulator's own device file, with a fast sampling rate and these options, which are TOML text."""
-    options = {"parameters": "{ decimation = 1 }"} | options
+    """The emulator's own device file, with a fast sampling rate and these options, which are TOML text.
+
+    Its time-out is one that no busy machine reaches. A test that waits for a time-out gives a shorter one.
+    """
+    options = {"parameters": "{ decimation = 1 }", "timeout": 60} | options
     lines = [line for line in emulator.device_file(vacuum=vacuum).splitlines() if line.split(" = ")[0] not in options]
     path = directory / "devices.toml"
     path.write_text("\n".join([*lines, *(f"{key} = {value}" for key, value in options.items())]))

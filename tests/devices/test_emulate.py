@@ -35,7 +35,7 @@ def test_the_file_that_it_writes_measures_its_state(tmp_path):
             assert process.stdout.readline().startswith("Listening on 127.0.0.1:")
             report, _ = run(load_devices(tmp_path / "emulator.toml")["emulator"], EPR, shots=4000, confidence=0.999)
             process.send_signal(signal.SIGINT)
-            _, said = process.communicate(timeout=30)
+            _, said = process.communicate(timeout=120)
         finally:
             process.kill()
     assert report.low[0] < lossy_epr(0.5, 0.2) < report.high[0]

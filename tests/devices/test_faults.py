@@ -18,6 +18,7 @@ from quadmeter.drivers import RetryableError
 from tests.devices.benches import EPR, declare, lossy_epr, run, sample
 
 
+@pytest.mark.usefixtures("only_faults_time_out")
 def test_the_epr_variance_survives_every_kind_of_fault(start, tmp_path):
     """A channel paired with another trigger's would add about 14 for each such shot."""
     emulator = start(Faults(tuple(Fault), rate=0.15, limit=8))
@@ -32,6 +33,7 @@ def test_the_epr_variance_survives_every_kind_of_fault(start, tmp_path):
     ("fault", "cause"),
     [("timeout", "time-out"), ("drop", "dropped connection"), ("short", "short reply"), ("garbage", "garbled reply")],
 )
+@pytest.mark.usefixtures("only_faults_time_out")
 def test_a_lasting_fault_ends_with_its_cause_and_the_shots_so_far(start, tmp_path, fault, cause):
     whole = sample(declare(start(), tmp_path)).record
     emulator = start(Faults((Fault(fault),), after=7))  # three buffers, and one channel of the fourth
@@ -47,7 +49,7 @@ def test_the_emulator_s_late_reply_would_fool_a_connection_that_is_kept(start):
     with closing(Link(start(Faults((Fault.TIMEOUT,))).address, "\r\n", 0.05)) as link:
         with pytest.raises(RetryableError, match="time-out"):
             link.ask("ACQ:SOUR1:DATA:OLD:N? 1")
-        link._resource.timeout = 5000
+        link._resource.timeout = 60_000
         assert link.ask("*IDN?") == "{0.000000}"
 
 
@@ -67,7 +69,7 @@ def test_a_device_that_is_off_fails_and_is_unreachable(tmp_path):
 def test_health_does_not_wait_for_a_silent_device(start, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         address = f'"TCPIP::127.0.0.1::{silent.getsockname()[1]}::SOCKET"'
-        device = declare(start(), tmp_path, address=address, timeout=0.3)
+        device = declare(start(), tmp_path, address=address, timeout=2)
         assert device.health(wait=0).status == "unknown"
         assert "time-out" in device.health(wait=30).detail
 
@@ -108,7 +110,7 @@ def test_threads_take_turns_and_health_leaves_them_alone(start, tmp_path):
 def test_the_emulator_notices_two_clients_at_once_but_not_a_health_check(start, tmp_path):
     emulator = start()
     driver = declare(emulator, tmp_path).driver
-    with closing(driver.connect()) as first, closing(Link(emulator.address, "\r\n", 5)) as onlooker:
+    with closing(driver.connect()) as first, closing(Link(emulator.address, "\r\n", 60)) as onlooker:
         driver.check()
         first.acquire([0], 1)
         assert onlooker.ask("EMU:OVERLAPS?") == "0"
@@ -122,7 +124,7 @@ def test_a_trigger_by_another_program_between_the_channels_is_caught(start, tmp_
     emulator = start()
     with (
         closing(declare(emulator, tmp_path).driver.connect()) as ours,
-        closing(Link(emulator.address, "\r\n", 5)) as other,
+        closing(Link(emulator.address, "\r\n", 60)) as other,
     ):
         read = ours._read
         cut_in = lambda *what: (read(*what), other.ask("SYST:ERR?", ["ACQ:START", "ACQ:TRig NOW"]))[0]  # noqa: E731

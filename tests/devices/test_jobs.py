@@ -49,6 +49,7 @@ def kept(service, job):
     "fields",
     [{"precision": 0.03}, {"strategy": "importance"}, {"state": states.vacuum(2), "cutoff": {"sigmas": 5}}],
 )
+@pytest.mark.usefixtures("only_faults_time_out")
 def test_the_epr_variance_through_faults(start, service_for, fields):
     emulator = start(Faults(tuple(Fault), rate=0.2, limit=4))
     service = service_for(emulator, timeout=0.2)

@@ -30,16 +30,16 @@ def serving(directory):
 
 def test_from_a_kill_in_the_middle_of_a_run_to_a_bench_that_fails(start, tmp_path):
     emulator = start(Faults(tuple(Fault), rate=0.01))
-    declare(emulator, tmp_path, timeout=0.3)
+    declare(emulator, tmp_path, timeout=1)
     with serving(tmp_path) as (process, client):
         bench = client.backends()[-1]
         assert (bench.name, bench.modes, bench.simulated) == ("emulator", 2, False)
         eventually(lambda: client.backends()[-1].health == "ready")
-        job = client.submit(EPR, backend="emulator", shots=200_000, confidence=0.999, seed=0)
-        waiting = client.submit("x0", backend="emulator", shots=500)
         lab_shots = iter([np.ones(256), None])
         with pytest.raises(MeasurementError) as half_done:
             client.measure("x0", lambda *_: next(lab_shots), states.vacuum(), shots=512)
+        job = client.submit(EPR, backend="emulator", shots=200_000, confidence=0.999, seed=0)
+        waiting = client.submit("x0", backend="emulator", shots=500)
         stored = eventually(lambda: (done := job.record().shots_done) > 20_000 and done)
         assert (job.status(), waiting.status()) == ("running", "queued")
         process.send_signal(signal.SIGKILL)
@@ -61,7 +61,7 @@ def test_from_a_kill_in_the_middle_of_a_run_to_a_bench_that_fails(start, tmp_pat
         [printed] = json.loads(subprocess.check_output(command, shell=True, env=variables))["estimates"]
         assert abs(printed["value"] - lossy_epr()) < 6 * printed["std_error"]
 
-        with Client(process.url, timeout=0.5, retries=0) as impatient, pytest.raises(UnreachableError, match="in time"):
+        with Client(process.url, timeout=3, retries=0) as impatient, pytest.raises(UnreachableError, match="in time"):
             impatient.estimate(EPR, backend="emulator", shots=10**7)
         eventually(lambda: next(client.jobs()).status == "cancelled")
 

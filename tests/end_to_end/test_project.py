@@ -24,8 +24,9 @@ def test_the_versions_agree(file):
 def test_the_example_of_make_run_finds_the_photon_number(tmp_path):
     command = [sys.executable, ROOT / "examples/photon_number.py"]
     variables = environment(QUADMETER_DATA_DIR=str(tmp_path))
-    output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, env=variables).stdout
-    value, error = map(float, re.search(r"(\S+) \+/- (\S+)", output).groups())
+    run = subprocess.run(command, capture_output=True, text=True, env=variables)
+    assert (run.returncode, run.stderr.splitlines()[0]) == (0, "Starting a temporary service."), run.stderr
+    value, error = map(float, re.search(r"(\S+) \+/- (\S+)", run.stdout).groups())
     assert abs(value - math.sinh(1) ** 2) < 6 * error < 0.03
 
 

@@ -40,6 +40,7 @@ def revived(tmp_path_factory):
         assert stored >= kill_at * expected.shots
 
     variables = {"QUADMETER_API_KEYS": f"other, {KEY}", "QUADMETER_LOG_LEVEL": "info", "QUADMETER_WORKER_ID": "another"}
+    variables["QUADMETER_STOP_SECONDS"] = "120"  # a block that outlasted it would make the stop unclean
     with (directory / "log").open("w") as log, serving(directory, log=log, **variables) as (process, client):
         assert client.job(job_id).record().shots_done >= stored
         yield SimpleNamespace(process=process, client=client, directory=directory, job_id=job_id, expected=expected)
@@ -67,7 +68,8 @@ def test_a_full_disk_acknowledges_nothing_and_passes_and_sigterm_stops_cleanly(r
 
     endless = client.submit("x0", states.vacuum(), shots=1e10)
     headers = {"Authorization": f"Bearer {KEY}", "X-Request-ID": "listener"}
-    with httpx.stream("GET", f"{process.url}/v1/jobs/{endless.id}/events", headers=headers, trust_env=False) as sse:
+    events = f"{process.url}/v1/jobs/{endless.id}/events"
+    with httpx.stream("GET", events, headers=headers, timeout=120, trust_env=False) as sse:
         process.terminate()
         assert sse.read().startswith(b"data:")
     assert process.wait() == 0

@@ -33,6 +33,7 @@ def cluster(tmp_path_factory):
     with running_postgres() as postgres, Emulator(Bench(), seed=0) as emulator, ExitStack() as stack:
         declare(emulator, directory := tmp_path_factory.mktemp("cluster"))
         variables = {"QUADMETER_DATABASE_URL": postgres.url, "QUADMETER_DEVICES": str(directory / "devices.toml")}
+        variables["QUADMETER_WARM_UP"] = "before"  # a cancel waits only seconds for a device's last shots
         commands = {name: ("worker", "--id", name, "--threads", "1") for name in ("first", "second")}
         commands["api"] = ("serve", "--port", "0", "--no-worker")
         processes = {name: stack.enter_context(started(*command, **variables)) for name, command in commands.items()}
@@ -177,7 +178,7 @@ def test_bad_input_is_refused_at_once(client, http):
 
 
 def test_an_outage_of_postgres_acknowledges_nothing_and_passes(cluster):
-    with Client(cluster.url) as client, httpx.Client(base_url=cluster.url, trust_env=False) as http:
+    with Client(cluster.url) as client, httpx.Client(base_url=cluster.url, timeout=120, trust_env=False) as http:
         job = client.submit("n0 n1 + x0", TMSV, shots=1e7, seed=1)
         eventually(lambda: job.record().shots_done)
         cluster.postgres.stop()

@@ -14,7 +14,7 @@ from quadmeter.devices.emulator.bench import Bench
 from quadmeter.devices.emulator.server import Emulator
 from quadmeter_client import states
 from tests.devices.benches import declare, lossy_epr
-from tests.support.service import running_service
+from tests.support.service import eventually, running_service
 from tests.web.browser import Console
 
 KEY = "a-key-of-the-optics-laboratory"
@@ -103,6 +103,7 @@ def test_a_live_job_converges_and_is_cancelled(console, client):
     expect(page.locator("figcaption b")).to_have_text(["x₀", "p₀", "x₁", "p₁"])
     expect(page.locator("line.cutoff")).to_have_count(8)
     expect(page.locator(".warnings")).to_contain_text("cutoff_bias")
+    eventually(lambda: shown(page.locator(".value").last.inner_text())[1] < early)
     console.button("Cancel job").click()
 
     expect(page.locator(".badge")).to_have_text("cancelled")
