@@ -42,12 +42,15 @@ class SourceOptions(FileOptions, total=False):
 
 
 class LinearOptions(SourceOptions, total=False):
+    """The further options of the applications that a lab can measure from a plan."""
+
     dims: Sequence[int] | None
     precision: float | None
     plan: str | Plan | None
 
 
 def analyze(observables: Observables, records: Records, options: DataOptions) -> Call[Result]:
+    """The call that analyses records. They travel as a multipart form."""
     fields: dict[str, Any] = {"observables": _texts(observables), **options}
     vacuum, dark = fields.pop("vacuum", None), fields.pop("dark", None)
     reading = {name: fields.pop(name, None) for name in FileOptions.__annotations__}
@@ -58,6 +61,7 @@ def analyze(observables: Observables, records: Records, options: DataOptions) ->
 
 
 def apply(model: type[Application], options: Mapping[str, Any], **own: Any) -> Call[ApplicationResult]:
+    """The call of the application that `model` describes: a form if it has `records`, and otherwise JSON."""
     fields = {name: value for name, value in {**options, **own}.items() if value is not None}
     path, read = f"/v1/applications/{model.route}", ApplicationResult.model_validate_json
     if (records := fields.pop("records", None)) is None:
@@ -69,6 +73,7 @@ def apply(model: type[Application], options: Mapping[str, Any], **own: Any) -> C
 
 
 def plan_application(request: Fidelity | ErrorRates) -> Call[Plan]:
+    """The call that makes and stores a plan for an application."""
     if not isinstance(request, Fidelity | ErrorRates):
         raise InvalidRequestError("A plan is made for a models.Fidelity or a models.ErrorRates.", "request")
     body = request.model_dump_json(exclude_none=True).encode()

@@ -23,6 +23,8 @@ Errors: TypeAlias = Mapping[str, ErrorChannel | Mapping[str, Any]]
 
 
 class Applications:
+    """The methods of `Client` for recorded shots and for the applications."""
+
     _transport: Transport
 
     def analyze(self, observables: Observables, records: Records, **options: Unpack[DataOptions]) -> Result:
@@ -97,6 +99,8 @@ class Applications:
 
 
 class AsyncApplications:
+    """The methods of `AsyncClient` for recorded shots and for the applications."""
+
     _transport: AsyncTransport
 
     async def analyze(self, observables: Observables, records: Records, **options: Unpack[DataOptions]) -> Result:

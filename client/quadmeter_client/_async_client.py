@@ -35,6 +35,7 @@ class AsyncClient(AsyncApplications):
     async def estimate(
         self, observables: Observables, state: StateLike | None = None, **options: Unpack[Options]
     ) -> Result:
+        """As `Client.estimate`."""
         return await self._transport.send(calls.estimate(observables, state, options))
 
     async def sweep(
@@ -47,6 +48,7 @@ class AsyncClient(AsyncApplications):
         resume: Sweep | None = None,
         **options: Unpack[Options],
     ) -> Sweep:
+        """As `Client.sweep`."""
         run = Sweeping(observables, state, values, parameter, resume, options)
         with run.keeping_points():
             for call in run.calls():
@@ -63,13 +65,16 @@ class AsyncClient(AsyncApplications):
         idempotency_key: str | None = None,
         **options: Unpack[Options],
     ) -> AsyncJobHandle:
+        """As `Client.submit`."""
         call = calls.submit(observables, state, options, label, keep_samples, idempotency_key)
         return self.job((await self._transport.send(call)).id)
 
     def job(self, job_id: str) -> AsyncJobHandle:
+        """As `Client.job`."""
         return AsyncJobHandle(self._transport, job_id)
 
     async def jobs(self, *, status: JobStatus | None = None, label: str | None = None) -> AsyncIterator[Job]:
+        """As `Client.jobs`."""
         cursor = None
         while True:
             page = await self._transport.send(calls.jobs(status, label, cursor))
@@ -79,9 +84,11 @@ class AsyncClient(AsyncApplications):
                 return
 
     async def plan(self, observables: Observables, state: StateLike | None = None, **options: Unpack[Options]) -> Plan:
+        """As `Client.plan`."""
         return await self._transport.send(calls.plan(observables, state, options))
 
     async def get_plan(self, plan_id: str) -> Plan:
+        """As `Client.get_plan`."""
         return await self._transport.send(calls.stored_plan(plan_id))
 
     async def measure(
@@ -94,7 +101,7 @@ class AsyncClient(AsyncApplications):
         progress: bool | None = False,
         **options: Unpack[Options],
     ) -> Result:
-        """`acquire` may be a coroutine function."""
+        """As `Client.measure`, but `acquire` may be a coroutine function."""
         check_arguments(acquire, piece_shots)
         plan = await self._transport.send(calls.plan(observables, state, options, adaptive=True))
         return await self.resume(plan.id, acquire, piece_shots=piece_shots, progress=progress)
@@ -107,22 +114,28 @@ class AsyncClient(AsyncApplications):
         piece_shots: int | None = None,
         progress: bool | None = False,
     ) -> Result:
+        """As `Client.resume`."""
         check_arguments(acquire, piece_shots)
         return await Measurement(plan, piece_shots, progress).run_async(self._transport, acquire)
 
     async def plan_result(self, plan_id: str) -> Result:
+        """As `Client.plan_result`."""
         return await self._transport.send(calls.plan_estimate(plan_id))
 
     async def backends(self) -> list[Backend]:
+        """As `Client.backends`."""
         return await self._transport.send(calls.BACKENDS)
 
     async def limits(self) -> dict[str, int | float]:
+        """As `Client.limits`."""
         return await self._transport.send(calls.LIMITS)
 
     async def health(self) -> Health:
+        """As `Client.health`."""
         return await self._transport.send(calls.HEALTH)
 
     async def close(self) -> None:
+        """As `Client.close`."""
         await self._transport.http.aclose()
 
     async def __aenter__(self) -> Self:

@@ -1,4 +1,4 @@
-"""Each call to the service as a value, so that the blocking and the asynchronous client send the same."""
+"""Each call to the service as a value, so that the blocking, the asynchronous and the local client make the same."""
 
 import re
 import uuid
@@ -21,14 +21,35 @@ Answer = TypeVar("Answer")
 
 @dataclass(frozen=True)
 class Call(Generic[Answer]):
+    """One request to the service. `read` makes the answer from the bytes that come back."""
+
     method: str
-    path: str
+    route: str
+    """As the service declares it, such as `/v1/jobs/{id}`."""
     read: Callable[[bytes], Answer]
-    body: bytes | None = None
+    body: bytes = b""
     query: dict[str, Any] = field(default_factory=dict)
     headers: dict[str, str] = field(default_factory=dict)
     repeatable: bool = True
     """Whether it may be sent again when nobody knows if it arrived."""
+    id: str = ""
+    """The job or plan that stands for `{id}` in the route."""
+    index: int = 0
+    """The setting that stands for `{index}`."""
+
+    def __post_init__(self) -> None:
+        if "{id}" in self.route and not self.id.strip("."):
+            raise InvalidRequestError(f"{self.id!r} is not an id.", "id")
+
+    @property
+    def path(self) -> str:
+        """The route with its values filled in."""
+        return self.route.format(id=quote(self.id, safe=""), index=self.index)
+
+    @property
+    def content_type(self) -> str:
+        """The media type of the body."""
+        return self.headers.get("Content-Type", "application/json")
 
 
 BACKENDS = Call("GET", "/v1/backends", TypeAdapter(list[Backend]).validate_json)
@@ -38,32 +59,40 @@ _ROUNDS = TypeAdapter(list[RoundPlan])
 
 
 def estimate(observables: Observables, state: StateLike | None, options: Options) -> Call[Result]:
+    """Measure observables and wait for the result. It is not sent twice, since it may have used a device."""
     body = request_body(observables, state, options)
     return Call("POST", "/v1/estimate", Result.model_validate_json, body, repeatable=False)
 
 
 def plan(observables: Observables, state: StateLike | None, options: Options, adaptive: bool = False) -> Call[Plan]:
+    """Make and store a plan. An `adaptive` one lists only its first round."""
     body = request_body(observables, state, options)
     return Call("POST", "/v1/plans", Plan.model_validate_json, body, {"adaptive": True} if adaptive else {})
 
 
 def stored_plan(plan_id: str) -> Call[Plan]:
-    return Call("GET", _path("plans", plan_id), Plan.model_validate_json)
+    """Fetch a plan, with the number of shots that each setting has received."""
+    return Call("GET", "/v1/plans/{id}", Plan.model_validate_json, id=plan_id)
 
 
 def upload(plan_id: str, index: int, rows: NDArray[Any]) -> Call[Receipt]:
-    """As JSON, whose columns cannot be taken for a time or an index. Every digit is kept."""
-    path, body = f"{_path('plans', plan_id)}/settings/{index}/samples", {"samples": rows.tolist()}
+    """Add `rows`, (shots, modes), to a setting of a plan.
+
+    They go as JSON, whose columns cannot be taken for a time or an index. Every digit is kept.
+    """
+    route, body = "/v1/plans/{id}/settings/{index}/samples", to_json({"samples": rows.tolist()}, inf_nan_mode="null")
     key = {"Idempotency-Key": uuid.uuid4().hex}
-    return Call("POST", path, Receipt.model_validate_json, to_json(body, inf_nan_mode="null"), headers=key)
+    return Call("POST", route, Receipt.model_validate_json, body, headers=key, id=plan_id, index=index)
 
 
 def next_round(plan_id: str) -> Call[Plan]:
-    return Call("POST", _path("plans", plan_id) + "/rounds", Plan.model_validate_json)
+    """Have a plan's next round chosen from the shots so far, or the plan marked final."""
+    return Call("POST", "/v1/plans/{id}/rounds", Plan.model_validate_json, id=plan_id)
 
 
 def plan_estimate(plan_id: str) -> Call[Result]:
-    return Call("GET", _path("plans", plan_id) + "/estimate", Result.model_validate_json)
+    """Fetch the result from the shots that a plan has received."""
+    return Call("GET", "/v1/plans/{id}/estimate", Result.model_validate_json, id=plan_id)
 
 
 def submit(
@@ -74,6 +103,7 @@ def submit(
     keep_samples: bool,
     key: str | None,
 ) -> Call[Job]:
+    """Start a job under an idempotency key, which is drawn here if none is given."""
     if key is not None and not re.fullmatch(r"[!-~]([ -~]{0,253}[!-~])?", key):
         raise InvalidRequestError("The key should be 1 to 255 printable ASCII characters.", "idempotency_key")
     body = request_body(observables, state, options, label=label, keep_samples=keep_samples)
@@ -81,32 +111,32 @@ def submit(
 
 
 def jobs(status: str | None, label: str | None, cursor: str | None) -> Call[JobPage]:
+    """Fetch one page of the list of jobs."""
     query = {"status": status, "label": label, "cursor": cursor}
     given = {name: value for name, value in query.items() if value is not None}
     return Call("GET", "/v1/jobs", JobPage.model_validate_json, query=given)
 
 
 def job(job_id: str, *, request: bool) -> Call[Job]:
-    return Call("GET", _path("jobs", job_id), Job.model_validate_json, query={"request": request})
+    """Fetch a job's record, with or without its `request`."""
+    return Call("GET", "/v1/jobs/{id}", Job.model_validate_json, query={"request": request}, id=job_id)
 
 
 def rounds(job_id: str) -> Call[list[RoundPlan]]:
-    return Call("GET", _path("jobs", job_id) + "/rounds", _ROUNDS.validate_json)
+    """Fetch the plan of each round that a job has begun."""
+    return Call("GET", "/v1/jobs/{id}/rounds", _ROUNDS.validate_json, id=job_id)
 
 
 def cancel(job_id: str) -> Call[Job]:
-    return Call("POST", _path("jobs", job_id) + "/cancel", Job.model_validate_json)
+    """Stop a job."""
+    return Call("POST", "/v1/jobs/{id}/cancel", Job.model_validate_json, id=job_id)
 
 
 def delete(job_id: str) -> Call[None]:
-    return Call("DELETE", _path("jobs", job_id), lambda _: None, repeatable=False)
+    """Remove a job that has ended."""
+    return Call("DELETE", "/v1/jobs/{id}", lambda _: None, repeatable=False, id=job_id)
 
 
 def samples(job_id: str, form: str) -> Call[bytes]:
-    return Call("GET", _path("jobs", job_id) + "/samples", bytes, query={"format": form})
-
-
-def _path(kind: str, identifier: str) -> str:
-    if not identifier.strip("."):
-        raise InvalidRequestError(f"{identifier!r} is not an id.", "id")
-    return f"/v1/{kind}/{quote(identifier, safe='')}"
+    """Fetch a job's raw shots, in the `form` npz or csv."""
+    return Call("GET", "/v1/jobs/{id}/samples", bytes, query={"format": form}, id=job_id)

@@ -14,7 +14,7 @@ from quadmeter_client._measuring import Acquire, Measurement, check_arguments
 from quadmeter_client._request import Observables, Options, StateLike
 from quadmeter_client._sweep import Sweep
 from quadmeter_client._sweeping import Family, Sweeping
-from quadmeter_client._transport import Transport
+from quadmeter_client._transport import HttpTransport
 from quadmeter_client.models import Backend, Health, Job, Plan, Result
 from quadmeter_client.models._job import JobStatus
 
@@ -35,7 +35,8 @@ class Client(Applications):
         timeout: float | None = 600.0,
         retries: int = 4,
     ) -> None:
-        self._transport = Transport(Connection(url, api_key, timeout, retries))
+        self._connection = Connection(url, api_key, timeout, retries)
+        self._transport = HttpTransport(self._connection)
 
     def estimate(self, observables: Observables, state: StateLike | None = None, **options: Unpack[Options]) -> Result:
         """Measure the observables on shared shots, and wait for the result.
@@ -160,7 +161,7 @@ class Client(Applications):
 
     def close(self) -> None:
         """Close the connections."""
-        self._transport.http.close()
+        self._transport.close()
 
     def __enter__(self) -> Self:
         return self
@@ -169,4 +170,4 @@ class Client(Applications):
         self.close()
 
     def __repr__(self) -> str:
-        return f"Client({self._transport.connection.url!r})"
+        return f"Client({self._connection.url!r})"

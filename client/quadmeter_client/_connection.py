@@ -28,6 +28,8 @@ _ERRORS: dict[int, type[errors.QuadmeterError]] = {
 
 
 class Connection:
+    """A service's address, key and time limits, and the rules for talking to it. It does no input or output."""
+
     def __init__(self, url: str, api_key: str | None, timeout: float | None, retries: int) -> None:
         address = _address(url)
         key = (os.environ.get("QUADMETER_API_KEY", "") if api_key is None else api_key).strip()
@@ -44,8 +46,9 @@ class Connection:
         }
 
     def request(self, http: httpx.Client | httpx.AsyncClient, call: Call[Any]) -> httpx.Request:
-        headers = ({} if call.body is None else {"Content-Type": "application/json"}) | call.headers
-        return http.build_request(call.method, call.path, content=call.body, params=call.query, headers=headers)
+        """The HTTP request for a call."""
+        headers = ({"Content-Type": call.content_type} if call.body else {}) | call.headers
+        return http.build_request(call.method, call.path, content=call.body or None, params=call.query, headers=headers)
 
     def pause(self, call: Call[Any], outcome: httpx.Response | httpx.RequestError, attempt: int) -> float | None:
         """The seconds to wait before sending again, or None if this outcome is final."""
@@ -59,10 +62,11 @@ class Connection:
             again = call.repeatable or isinstance(outcome, httpx.ConnectError | httpx.ConnectTimeout)
         if not again or attempt >= self._retries:
             return None
-        backoff = _FIRST_PAUSE * 2 ** min(attempt, 10) * random.uniform(0.5, 1.0)
+        backoff = _FIRST_PAUSE * 2 ** min(attempt, 10) * random.SystemRandom().uniform(0.5, 1.0)
         return min(backoff + (float(asked) if asked.isdecimal() else 0.0), _LONGEST_PAUSE)
 
     def answer(self, call: Call[Answer], outcome: httpx.Response | httpx.RequestError) -> Answer:
+        """Read a call's final outcome, or raise the `QuadmeterError` that it amounts to."""
         if isinstance(outcome, httpx.RequestError):
             raise self.unreachable(outcome) from outcome
         try:
@@ -75,16 +79,22 @@ class Connection:
                 f"quadmeter service does: {outcome.text[:200]!r}",
                 status=outcome.status_code,
             ) from error
-        kind = _ERRORS.get(problem.status, errors.ServiceError)
-        if problem.code == "limit_exceeded":
-            kind = errors.LimitExceededError
-        raise kind(problem.detail, problem.field, outcome.status_code)
+        raise error_for(problem, outcome.status_code)
 
     def unreachable(self, error: httpx.RequestError) -> errors.UnreachableError:
+        """The error, with its remedy, for a request that got no answer."""
         if isinstance(error, httpx.ReadTimeout):
             remedy = "Ask for less, submit a job, or give Client a longer timeout."
             return errors.UnreachableError(f"{self.url} did not answer in time. {remedy}")
         return errors.UnreachableError(f"No answer from {self.url} ({error}). Is `quadmeter serve` running there?")
+
+
+def error_for(problem: Problem, status: int) -> errors.QuadmeterError:
+    """The exception that a client raises for a problem that came with this HTTP status."""
+    kind = _ERRORS.get(problem.status, errors.ServiceError)
+    if problem.code == "limit_exceeded":
+        kind = errors.LimitExceededError
+    return kind(problem.detail, problem.field, status)
 
 
 def _address(url: str) -> httpx.URL:

@@ -5,10 +5,12 @@ from typing import Any
 
 
 def pandas() -> Any:
+    """The module `pandas`, or an error that says how to install it."""
     return _load("pandas", "A DataFrame", "pandas")
 
 
 def pyplot() -> Any:
+    """The module `matplotlib.pyplot`, or an error that says how to install it."""
     return _load("matplotlib.pyplot", "A plot", "plot")
 
 

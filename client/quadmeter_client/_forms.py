@@ -47,7 +47,7 @@ def split_angle(argument: str) -> tuple[Path, str]:
 def form(
     request: bytes, records: Records, vacuum: Readings | None, dark: Readings | None, options: Mapping[str, Any]
 ) -> tuple[bytes, dict[str, str]]:
-    """The body and its headers."""
+    """Encode a request's JSON, its records and the options for reading files. Returns the body and its headers."""
     parts: list[tuple[str, _Part]] = [("request", (None, request, None))]
     for name, value in options.items():
         if value is not None:

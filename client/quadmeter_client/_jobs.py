@@ -33,7 +33,7 @@ class JobHandle:
         stop it. A progress bar is shown in a terminal or a notebook, unless `progress` says otherwise.
         """
         with ProgressBar(progress) as bar:
-            wait = Wait(self.id, timeout, self._transport.connection.timeout, bar)
+            wait = Wait(self.id, timeout, self._transport.patience, bar)
             while True:
                 with wait.through_outages():
                     if (result := wait.result(self._transport.send(calls.job(self.id, request=False)))) is not None:
@@ -91,24 +91,31 @@ class AsyncJobHandle:
                 await asyncio.sleep(wait.pause())
 
     async def status(self) -> JobStatus:
+        """As `JobHandle.status`."""
         return (await self._transport.send(calls.job(self.id, request=False))).status
 
     async def record(self) -> Job:
+        """As `JobHandle.record`."""
         return await self._transport.send(calls.job(self.id, request=True))
 
     async def rounds(self) -> list[RoundPlan]:
+        """As `JobHandle.rounds`."""
         return await self._transport.send(calls.rounds(self.id))
 
     async def cancel(self) -> Job:
+        """As `JobHandle.cancel`."""
         return await self._transport.send(calls.cancel(self.id))
 
     async def delete(self) -> None:
+        """As `JobHandle.delete`."""
         await self._transport.send(calls.delete(self.id))
 
     async def samples(self) -> dict[str, NDArray[Any]]:
+        """As `JobHandle.samples`."""
         return _arrays(await self._transport.send(calls.samples(self.id, "npz")))
 
     async def save_samples(self, path: str | os.PathLike[str]) -> None:
+        """As `JobHandle.save_samples`."""
         await self._transport.download(calls.samples(self.id, _form(path)), Path(path))
 
     def __repr__(self) -> str:

@@ -26,6 +26,7 @@ _SHORTEST_VISIT = 256
 
 
 def check_arguments(acquire: object, piece_shots: int | None) -> None:
+    """Refuse an `acquire` that is no function, or a `piece_shots` that is no positive whole number."""
     if not callable(acquire):
         raise InvalidRequestError("Give a function of (angles, shots) that returns shots × modes.", "acquire")
     if piece_shots is not None and not (piece_shots >= 1 and float(piece_shots).is_integer()):
@@ -33,12 +34,15 @@ def check_arguments(acquire: object, piece_shots: int | None) -> None:
 
 
 class Measurement:
+    """One run of `measure` or `resume`: it asks `acquire` for what a plan lacks, and uploads that, round by round."""
+
     def __init__(self, start: str | MeasurementError, piece_shots: int | None, progress: bool | None) -> None:
         self._id = start if isinstance(start, str) else start.plan_id
         self._unsent: deque[calls.Call[Any]] = deque(() if isinstance(start, str) else start._unsent)
         self._piece_shots, self._progress = piece_shots, progress
 
     def run(self, transport: Transport, acquire: Acquire) -> Result:
+        """Measure until the plan is final and complete, and return its result."""
         with self._resumable(), ProgressBar(self._progress) as bar:
             steps, answer = self._steps(bar), None
             while not isinstance(answer, Result):
@@ -47,6 +51,7 @@ class Measurement:
             return answer
 
     async def run_async(self, transport: AsyncTransport, acquire: Acquire) -> Result:
+        """As `run`, for the asynchronous client."""
         with self._resumable(), ProgressBar(self._progress) as bar:
             steps, answer = self._steps(bar), None
             while not isinstance(answer, Result):

@@ -11,7 +11,7 @@ _REDRAW_SECONDS = 0.1
 
 
 class ProgressBar:
-    """With `shown` None, it appears once the work proves long, and only where a person is watching."""
+    """A bar on one line. With `shown` None, it appears once the work proves long, and only where a person watches."""
 
     def __init__(self, shown: bool | None = None) -> None:
         self._shown = (sys.stderr.isatty() or "ipykernel" in sys.modules) if shown is None else shown
@@ -20,6 +20,7 @@ class ProgressBar:
         self._drawn = 0
 
     def update(self, fraction: float, note: str) -> None:
+        """Set the finished `fraction`, from 0 to 1, and the note beside the bar."""
         filled = int(_WIDTH * fraction)
         self._line = f"[{'#' * filled}{'.' * (_WIDTH - filled)}] {int(100 * fraction):3d}%  {note}"
         if self._shown and time.monotonic() >= self._due:

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quadmeter_client import _display as display
-from quadmeter_client import _plots as plots
 from quadmeter_client._errors import QuadmeterError
 from quadmeter_client._extras import pandas
 from quadmeter_client.models import Result
+from quadmeter_client.models import _plots as plots
+from quadmeter_client.models._estimate import ESTIMATE_COLUMNS, estimate_row
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,19 +30,22 @@ class Sweep:
 
     @property
     def names(self) -> list[str]:
+        """The names of the observables."""
         return [estimate.name for result in self.results[:1] for estimate in result.estimates]
 
     @property
     def values(self) -> NDArray[np.float64]:
+        """The estimated value at each point."""
         return self._array("value")
 
     @property
     def std_errors(self) -> NDArray[np.float64]:
+        """The standard error at each point."""
         return self._array("std_error")
 
     @property
     def exact(self) -> NDArray[np.float64]:
-        """NaN unless simulated."""
+        """The noiseless value at each point, which is NaN unless simulated."""
         return self._array("exact")
 
     def __len__(self) -> int:
@@ -55,15 +59,20 @@ class Sweep:
     def to_dataframe(self) -> Any:
         """A row for each point and observable: `parameter`, a result's columns, `shots` and `seed`. Needs pandas."""
         rows = [
-            [at, *display.estimate_row(estimate), result.shots, result.seed]
+            [at, *estimate_row(estimate), result.shots, result.seed]
             for at, result in zip(self.parameters, self.results, strict=True)
             for estimate in result.estimates
         ]
-        return pandas().DataFrame(rows, columns=["parameter", *display.ESTIMATE_COLUMNS, "shots", "seed"])
+        return pandas().DataFrame(rows, columns=["parameter", *ESTIMATE_COLUMNS, "shots", "seed"])
 
     def plot(self, name: str | None = None, *, ax: Any = None) -> Any:
         """The values and their standard errors against the parameter, as a matplotlib `Figure`."""
-        return plots.sweep(self if name is None else self[name], ax)
+        shown = self if name is None else self[name]
+        if not shown.results:
+            raise ValueError("The sweep has no finished point to plot")
+        curves = list(zip(*(result.estimates for result in shown.results), strict=True))
+        warnings = [warning for result in shown.results for warning in result.warnings]
+        return plots.sweep(self.parameter, self.parameters, curves, warnings, shown.names != ["0"], ax)
 
     def __str__(self) -> str:
         return "\n".join([*display.aligned(self._cells()), *self._warnings()])

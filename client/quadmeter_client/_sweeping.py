@@ -50,6 +50,7 @@ class Sweeping:
         self._seed = secrets.randbits(_SEED_BITS) if seed is None else seed
 
     def calls(self) -> Iterator[calls.Call[Result]]:
+        """The estimate of each point that is still to be measured, with a seed derived from its position."""
         for index in range(len(self.results), len(self._values)):
             [bits] = np.random.SeedSequence(self._seed, spawn_key=(index,)).generate_state(1, np.uint64)
             options: Options = {**self._options, "seed": int(bits) >> (64 - _SEED_BITS)}
@@ -58,6 +59,7 @@ class Sweeping:
             yield call
 
     def answer(self) -> Sweep:
+        """The sweep of the points that are finished."""
         return Sweep(self._parameter, self._values[: len(self.results)], tuple(self.results), self._seed)
 
     @contextmanager

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Protocol
 
 import httpx
 
@@ -15,9 +15,30 @@ from quadmeter_client._calls import Answer, Call
 from quadmeter_client._connection import Connection
 
 
-class Transport:
+class Transport(Protocol):
+    """How a blocking client's calls reach a service: over HTTP, or within this process."""
+
+    patience: float | None
+    """How many seconds a wait for a job outlasts a service that is away. None is without end."""
+
+    def send(self, call: Call[Answer]) -> Answer:
+        """Return the call's answer, or raise the `QuadmeterError` that says why there is none."""
+        ...
+
+    def download(self, call: Call[bytes], path: Path) -> None:
+        """Write the call's answer to a file, piece by piece."""
+        ...
+
+    def close(self) -> None:
+        """Give back what the transport holds."""
+        ...
+
+
+class HttpTransport:
+    """A `Transport` over HTTP. A call that fails is sent again where `Connection.pause` allows it."""
+
     def __init__(self, connection: Connection) -> None:
-        self.connection = connection
+        self.connection, self.patience = connection, connection.timeout
         self.http = httpx.Client(**connection.httpx_options)
 
     def send(self, call: Call[Answer]) -> Answer:
@@ -43,8 +64,13 @@ class Transport:
             finally:
                 response.close()
 
+    def close(self) -> None:
+        self.http.close()
+
 
 class AsyncTransport:
+    """An `HttpTransport` whose methods are awaited."""
+
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
         self.http = httpx.AsyncClient(**connection.httpx_options)
@@ -75,14 +101,21 @@ class AsyncTransport:
 
 
 @contextmanager
-def _receiving(connection: Connection, path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is whole."""
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Open a new file that takes the place of `path` only once it is whole."""
     partial = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.part")
     try:
         with partial.open("xb") as file:
             yield file
         partial.replace(path)
-    except httpx.RequestError as error:
-        raise connection.unreachable(error) from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def _receiving(connection: Connection, path: Path) -> Iterator[BinaryIO]:
+    try:
+        with replacing(path) as file:
+            yield file
+    except httpx.RequestError as error:
+        raise connection.unreachable(error) from error

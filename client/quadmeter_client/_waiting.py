@@ -14,7 +14,7 @@ _LONGEST_PAUSE = 0.5
 
 
 class Wait:
-    """`patience` is how long the service may stay away, as it does while it restarts."""
+    """One wait for a job. `patience` is how many seconds the service may stay away, as it does while it restarts."""
 
     def __init__(self, job_id: str, timeout: float | None, patience: float | None, bar: ProgressBar) -> None:
         self._id, self._bar = job_id, bar
@@ -24,6 +24,7 @@ class Wait:
 
     @contextmanager
     def through_outages(self) -> Iterator[None]:
+        """Swallow the errors of a service that is away or busy, until the patience is used up."""
         try:
             yield
         except (UnreachableError, ServiceError) as error:
@@ -31,7 +32,7 @@ class Wait:
                 raise
 
     def result(self, job: Job) -> Result | None:
-        """None while the job goes on."""
+        """Show the job's progress, and return its result: None while it goes on, and a `JobError` if it ended badly."""
         self._heard = time.monotonic()
         note = f"{job.status}, {job.shots_done:,} shots"
         if job.result is not None:
@@ -45,6 +46,7 @@ class Wait:
         return job.result if job.ended else None
 
     def pause(self) -> float:
+        """The seconds until the next look, which grow with the wait. Raises `TimeoutError` once the time is up."""
         waited = time.monotonic() - self._started
         if waited >= self._timeout:
             raise TimeoutError(f"Job {self._id} has not ended after {self._timeout:g} s. It goes on at the service.")

@@ -12,10 +12,11 @@ from quadmeter_client.models._application import (
     Quantity,
 )
 from quadmeter_client.models._detector import Cutoff, Noise
+from quadmeter_client.models._estimate import CutoffReport, Estimate, ResultWarning, Setting, Trace
 from quadmeter_client.models._job import Job, JobFailure, JobPage
 from quadmeter_client.models._plan import Plan, PlanSetting, Prediction, Receipt, RoundPlan
 from quadmeter_client.models._request import MatrixObservable, ProjectorObservable, Request
-from quadmeter_client.models._result import CutoffReport, Estimate, Result, ResultWarning, Setting, Trace
+from quadmeter_client.models._result import Result
 from quadmeter_client.models._service import Backend, Health, Problem
 from quadmeter_client.models._state import (
     BlackbirdState,

@@ -20,8 +20,8 @@ from quadmeter_client.models._base import (
     Text,
 )
 from quadmeter_client.models._detector import Noise
+from quadmeter_client.models._estimate import ResultWarning
 from quadmeter_client.models._request import Strategy
-from quadmeter_client.models._result import ResultWarning
 from quadmeter_client.models._state import Gate, State
 
 _Entry = Finite | Annotated[list[Finite], Field(min_length=2, max_length=2)]

@@ -47,6 +47,7 @@ class Job(ResponseModel):
 
     @property
     def ended(self) -> bool:
+        """Whether the job has completed, failed or been cancelled."""
         return self.status not in ("queued", "running")
 
 

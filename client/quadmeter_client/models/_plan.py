@@ -5,10 +5,14 @@ from typing import Any, Literal
 from pydantic import ConfigDict, Field
 
 from quadmeter_client import _display as display
-from quadmeter_client import _plots as plots
 from quadmeter_client._extras import pandas
+from quadmeter_client._rounding import to_precision
+from quadmeter_client.models import _plots as plots
 from quadmeter_client.models._base import ResponseModel
-from quadmeter_client.models._result import ResultWarning, Setting
+from quadmeter_client.models._estimate import ResultWarning, Setting, choices, warning_lines
+
+_MOST_SETTINGS = 12
+_MOST_MODES = 12
 
 ReferenceName = Literal["vacuum", "dark"]
 
@@ -62,7 +66,7 @@ class Plan(ResponseModel):
 
     def to_dataframe(self) -> Any:
         """A row for each setting, by its index: its counts, and each mode's angle or basis. Needs pandas."""
-        rows = [[s.round, s.shots, s.received, *display.choices(s)] for s in self.settings]
+        rows = [[s.round, s.shots, s.received, *choices(s)] for s in self.settings]
         modes = [f"mode_{mode}" for s in self.settings[:1] for mode in range(len(s.angles))]
         return pandas().DataFrame(rows, columns=["round", "shots", "received", *modes]).rename_axis("setting")
 
@@ -71,7 +75,22 @@ class Plan(ResponseModel):
         return plots.settings(self.settings, self.setting_count, self.shots, self.modes)
 
     def _repr_html_(self) -> str:
-        return display.plan_html(self)
+        size = display.summary(self.shots, self.setting_count, self.strategy, self.hbar)
+        predictions = [[p.name, to_precision(p.std_error, p.std_error)] for p in self.predictions]
+        html = display.notes([f"Plan {self.id}: {size}"])
+        html += display.table(["name", "predicted standard error"], predictions)
+        return html + (self._settings_html() if self.settings else "") + display.notes(warning_lines(self.warnings))
+
+    def _settings_html(self) -> str:
+        modes = self.modes or range(len(self.settings[0].angles))
+        shown = modes[:_MOST_MODES]
+        headings = ["setting", *(f"mode {mode}" for mode in shown), "shots", "received"]
+        rows = [
+            [str(index), *(display.choice_label(choices(s)[mode]) for mode in shown), f"{s.shots:,}", f"{s.received:,}"]
+            for index, s in enumerate(self.settings[:_MOST_SETTINGS])
+        ]
+        cut = [f"Showing {len(shown)} of {len(modes):,} modes."] * (len(shown) < len(modes))
+        return display.table(headings, rows, len(self.settings)) + display.notes(cut)
 
 
 class Receipt(ResponseModel):

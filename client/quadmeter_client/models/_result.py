@@ -5,83 +5,20 @@ from typing import Any
 from pydantic import Field
 
 from quadmeter_client import _display as display
-from quadmeter_client import _plots as plots
 from quadmeter_client._extras import pandas
-from quadmeter_client._rounding import concise, formatted
+from quadmeter_client.models import _plots as plots
 from quadmeter_client.models._base import ResponseModel
-
-
-class Estimate(ResponseModel):
-    """The expectation of one observable."""
-
-    name: str
-    value: float
-    std_error: float
-    interval: tuple[float, float]
-    """Holds the true value with the request's confidence."""
-    variance_bound: float
-    """A proven bound on the variance of `value`."""
-    published_bound: float | None
-    """The paper's bound on the variance of `value`, or null where it has none or overflows."""
-    published_bound_applies: bool
-    """Whether the assumptions of the paper's bound hold."""
-    bias: float
-    """The estimated mean of `value` minus the true expectation."""
-    exact: float | None = None
-    """The noiseless expectation; null unless simulated."""
-    budget: dict[str, float] = Field(default_factory=dict)
-    """The standard deviation that each source of error brings, such as `shots` or `vacuum`.
-
-    Their squares add up to that of `std_error`. Empty in a result that version 0.1 stored.
-    """
-
-    def __str__(self) -> str:
-        return concise(self.value, self.std_error)
-
-    def __format__(self, spec: str) -> str:
-        return formatted(self.value, self.std_error, spec)
-
-    def _repr_html_(self) -> str:
-        return display.estimates_html([self])
-
-
-class Trace(ResponseModel):
-    """One estimate from more and more of its shots, for a plot. The last entry of each list is the estimate's own.
-
-    Earlier errors and intervals are the final ones, widened for the fewer shots.
-    """
-
-    name: str
-    shots: list[int]
-    values: list[float]
-    std_errors: list[float]
-    intervals: list[tuple[float, float]]
-
-
-class Setting(ResponseModel):
-    """Shots of x cos θ + p sin θ on each continuous mode, and in one basis on each qudit."""
-
-    angles: list[float]
-    """θ for each mode, in radians. It is 0 on a qudit."""
-    bases: list[str | None] | None = Field(default=None, exclude_if=lambda bases: bases is None)
-    """Only with `dims`: each qudit's basis, such as `X`, `GD` or `GS(0,1)(2,3)`, and null on a continuous mode."""
-    shots: int
-
-
-class CutoffReport(ResponseModel):
-    """The range [−B, B] that the bounds assume."""
-
-    bound: float | list[float]
-    """B: one value, or one for each mode. It is 0 where only qudits are measured."""
-    outside: float
-    """The share of shots with an outcome beyond the bound."""
-
-
-class ResultWarning(ResponseModel):
-    """Something to know before the numbers are used. The code is stable; the message says what to do."""
-
-    code: str
-    message: str
+from quadmeter_client.models._estimate import (
+    ESTIMATE_COLUMNS,
+    CutoffReport,
+    Estimate,
+    ResultWarning,
+    Setting,
+    Trace,
+    estimate_row,
+    estimates_html,
+    warning_lines,
+)
 
 
 class Result(ResponseModel):
@@ -130,25 +67,30 @@ class Result(ResponseModel):
 
     def to_dataframe(self) -> Any:
         """A row for each estimate, indexed by its name. `low` and `high` are the interval. Needs pandas."""
-        rows = list(map(display.estimate_row, self.estimates))
-        return pandas().DataFrame(rows, columns=display.ESTIMATE_COLUMNS).set_index("name")
+        rows = list(map(estimate_row, self.estimates))
+        return pandas().DataFrame(rows, columns=ESTIMATE_COLUMNS).set_index("name")
 
     def plot_convergence(self, name: str | int | None = None, *, ax: Any = None) -> Any:
         """The estimates, or the one named, and their intervals against the shots, as a matplotlib `Figure`."""
-        return plots.convergence(self, name, ax)
+        estimates, named = self.estimates if name is None else [self[name]], self._names() != ["0"]
+        return plots.convergence(estimates, self.traces, self.shots, self.warnings, named, ax)
 
     def plot_settings(self) -> Any:
         """The most used settings and their shots, as a matplotlib `Figure`."""
         return plots.settings(self.settings, self.setting_count, self.shots)
 
     def __str__(self) -> str:
-        return display.result_text(self)
+        rows = [[estimate.name, str(estimate)] for estimate in self.estimates]
+        return "\n".join([*([rows[0][1]] if len(rows) == 1 else display.aligned(rows)), *warning_lines(self.warnings)])
 
     def __format__(self, spec: str) -> str:
         return format(self._only(), spec) if spec else str(self)
 
     def _repr_html_(self) -> str:
-        return display.result_html(self)
+        size = display.summary(self.shots, self.setting_count, self.strategy, self.hbar)
+        seed = "" if self.backend == "recorded" else f", seed {self.seed}"
+        notes = [f"{size}, backend {self.backend}{seed}", *warning_lines(self.warnings)]
+        return estimates_html(self.estimates) + display.notes(notes)
 
     def _only(self) -> Estimate:
         if len(self.estimates) != 1:

@@ -15,8 +15,8 @@ from quadmeter.pipeline.report import Report
 from quadmeter.settings import Settings
 from quadmeter.wire.requests import Setup
 from quadmeter_client import models
+from quadmeter_client.models._estimate import Trace
 from quadmeter_client.models._plan import PlanSetting
-from quadmeter_client.models._result import Trace
 
 _LISTED_SETTINGS = 1000
 

@@ -1,20 +1,16 @@
 """Plots, by matplotlib. Each draws on the axes that it is given or on a new figure, and returns the figure."""
 
-from __future__ import annotations
-
 import math
 import textwrap
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from quadmeter_client._display import choice_label, choices, count, printable
+from quadmeter_client._display import choice_label, count, printable
 from quadmeter_client._extras import pyplot
-
-if TYPE_CHECKING:
-    from quadmeter_client._sweep import Sweep
-    from quadmeter_client.models import Result, Setting
+from quadmeter_client.models._estimate import Estimate, ResultWarning, Setting, Trace, choices
 
 _MOST_PANELS = 6
 _WIDEST_ERROR = 30  # times the final one: the first few points would flatten all the rest
@@ -23,16 +19,23 @@ _MOST_LABELLED_MODES = 16
 _MOST_NAMED_BASES = 10
 
 
-def convergence(result: Result, name: str | int | None, ax: Any) -> Any:
-    estimates = result.estimates if name is None else [result[name]]
-    traces = {trace.name: trace for trace in result.traces}
+def convergence(
+    estimates: Sequence[Estimate],
+    traces: Sequence[Trace],
+    total: int,
+    warnings: Sequence[ResultWarning],
+    named: bool,
+    ax: Any,
+) -> Any:
+    """A panel for each estimate: its trace against the shots, up to their `total`. Titles give the name if `named`."""
+    by_name = {trace.name: trace for trace in traces}
     figure, panels = _panels(len(estimates), ax)
     for estimate, panel in zip(estimates, panels, strict=False):
-        trace = traces.get(estimate.name)
+        trace = by_name.get(estimate.name)
         if trace is None:
             note = "This result holds no trace: only the final estimate is shown."
             panel.text(0.5, 0.97, note, transform=panel.transAxes, ha="center", va="top", fontsize="small")
-            panel.set_xticks([result.shots], [f"{result.shots:,}"])
+            panel.set_xticks([total], [f"{total:,}"])
             panel.margins(y=0.25)
         else:
             wide = sum(error > _WIDEST_ERROR * estimate.std_error for error in trace.std_errors[:-4])
@@ -40,29 +43,35 @@ def convergence(result: Result, name: str | int | None, ax: Any) -> Any:
             panel.fill_between(shots, low, high, alpha=0.2, lw=0, label="interval")
             panel.plot(shots, trace.values[wide:], "o-", color="C0", markersize=3, label="estimate")
             panel.set_xscale("log")
-        panel.plot([result.shots] * 2, estimate.interval, "_-", color="C0")
-        panel.plot(result.shots, estimate.value, "o", color="C0")
+        panel.plot([total] * 2, estimate.interval, "_-", color="C0")
+        panel.plot(total, estimate.value, "o", color="C0")
         if estimate.exact is not None:
             panel.axhline(estimate.exact, color="0.3", linestyle="--", linewidth=1, label="exact")
-        _title(panel, f"{_short(estimate.name)} = {estimate}" if _named(result) else str(estimate), result)
+        _title(panel, f"{_short(estimate.name)} = {estimate}" if named else str(estimate), warnings)
         panel.set(xlabel="shots", ylabel="value")
-    if result.traces and estimates[0].name in traces:
+    if estimates[0].name in by_name:
         panels[0].legend(fontsize="small", frameon=False)
     return figure
 
 
-def sweep(found: Sweep, ax: Any) -> Any:
-    if not found.results:
-        raise ValueError("The sweep has no finished point to plot")
-    figure, panels = _panels(len(found.names), ax)
-    order = np.argsort(found.parameters, kind="stable")
-    for name, panel in zip(found.names, panels, strict=False):
-        one = found[name]
-        panel.errorbar(one.parameters, one.values, one.std_errors, fmt="o", ms=3, capsize=2, label="± standard error")
-        if np.isfinite(one.exact).all():
-            panel.plot(one.parameters[order], one.exact[order], "--", color="0.3", linewidth=1, label="exact")
-        _title(panel, _short(name) if _named(found.results[0]) else "", *found.results)
-        panel.set_xlabel(_short(found.parameter), parse_math=False, usetex=False)
+def sweep(
+    parameter: str,
+    at: NDArray[np.float64],
+    curves: Sequence[Sequence[Estimate]],
+    warnings: Sequence[ResultWarning],
+    named: bool,
+    ax: Any,
+) -> Any:
+    """A panel for each curve, which holds one observable's estimates `at` the values of the parameter."""
+    figure, panels = _panels(len(curves), ax)
+    order = np.argsort(at, kind="stable")
+    for curve, panel in zip(curves, panels, strict=False):
+        values, errors, exact = np.array([[e.value, e.std_error, e.exact] for e in curve], np.float64).T
+        panel.errorbar(at, values, errors, fmt="o", ms=3, capsize=2, label="± standard error")
+        if np.isfinite(exact).all():
+            panel.plot(at[order], exact[order], "--", color="0.3", linewidth=1, label="exact")
+        _title(panel, _short(curve[0].name) if named else "", warnings)
+        panel.set_xlabel(_short(parameter), parse_math=False, usetex=False)
         panel.set_ylabel("value")
     panels[0].legend(fontsize="small", frameon=False)
     return figure
@@ -146,14 +155,10 @@ def _panels(wanted: int, ax: Any) -> tuple[Any, list[Any]]:
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(shown)]
 
 
-def _title(panel: Any, text: str, *results: Result) -> None:
-    if codes := sorted({warning.code for result in results for warning in result.warnings}):
+def _title(panel: Any, text: str, warnings: Iterable[ResultWarning]) -> None:
+    if codes := sorted({warning.code for warning in warnings}):
         text += "\n" + textwrap.fill(printable(f"warnings: {', '.join(codes)}"), 55)
     panel.set_title(text, fontsize="medium", parse_math=False, usetex=False)
-
-
-def _named(result: Result) -> bool:
-    return [estimate.name for estimate in result.estimates] != ["0"]
 
 
 def _short(name: str) -> str:
