@@ -19,11 +19,11 @@ def test_other_requests_are_served_during_an_estimate_while_there_is_room(monkey
     started, release = threading.Event(), threading.Event()
     estimate = stateless.estimate
 
-    def held(request, limits):
+    def held(request, *others):
         if request.seed == 1:
             started.set()
             assert release.wait(120), "the other requests were stalled"
-        return estimate(request, limits)
+        return estimate(request, *others)
 
     async def conversation(http):
         slow = asyncio.create_task(http.post("/v1/estimate", json={**REQUEST, "seed": 1}))
@@ -38,7 +38,7 @@ def test_other_requests_are_served_during_an_estimate_while_there_is_room(monkey
 
 
 def test_a_fault_of_the_service_is_a_problem_that_shows_nothing_inside(monkeypatch):
-    monkeypatch.setattr(stateless, "estimate", lambda request, limits: {}["inside"])
+    monkeypatch.setattr(stateless, "estimate", lambda *_: {}["inside"])
     response = talk(lambda http: http.post("/v1/estimate", json=REQUEST))
     assert (response.status_code, response.json()["code"]) == (500, "internal_error")
     assert "inside" not in response.text

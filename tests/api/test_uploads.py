@@ -119,7 +119,7 @@ def test_a_key_counts_once_and_refuses_another_upload(http):
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
-def two_desks(request, tmp_path):
+def two_services(request, tmp_path):
     def both(url):
         with opened(tmp_path, database_url=url) as first, opened(tmp_path, database_url=url) as second:
             yield first, second
@@ -131,18 +131,18 @@ def two_desks(request, tmp_path):
             yield from both(postgres.url)
 
 
-def test_two_services_share_uploads_rounds_and_locks(two_desks):
-    first, second = two_desks
+def test_two_services_share_uploads_rounds_and_locks(two_services):
+    first, second = two_services
     plan = first.lab.create(models.Request(observables="x0", prior="pilot"))
     pieces = [np.random.default_rng(i).normal(size=(150_000 if i == 3 else 50, 1)) for i in range(12)]
 
     def send(turn):
         shots = Shots(pieces[turn // 4], None, ())
-        return two_desks[turn % 2].lab.upload(plan.id, 0, lambda: shots, str(turn // 4), "")
+        return two_services[turn % 2].lab.upload(plan.id, 0, lambda: shots, str(turn // 4), "")
 
     with ThreadPoolExecutor(8) as pool:
         assert len({receipt.received for receipt in pool.map(send, range(48))}) == 12
-        assert {p.rounds for p in pool.map(lambda service: service.lab.advance(plan.id), two_desks * 2)} == {2}
+        assert {p.rounds for p in pool.map(lambda service: service.lab.advance(plan.id), two_services * 2)} == {2}
     assert second.lab.estimate(plan.id).value == pytest.approx(np.vstack(pieces).mean(), abs=1e-12)
 
     with locks.attempt(first.database, "bench") as held, locks.attempt(second.database, "bench") as refused:

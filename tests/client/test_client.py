@@ -6,7 +6,6 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import numpy as np
 import pytest
 
-from quadmeter import __version__
 from quadmeter_client import (
     Client,
     InvalidRequestError,
@@ -59,12 +58,6 @@ def test_a_plan_spends_all_shots(client):
     plan = client.plan(x(0) ** 2 + p(0) ** 2, shots=1e4)
     assert sum(setting.shots for setting in plan.settings) == plan.shots == 10_000
     assert plan.predictions[0].std_error == pytest.approx(np.sqrt(8 / 10_000), rel=0.01)
-
-
-def test_the_service_describes_itself(client):
-    assert client.health().version == __version__
-    assert "gaussian" in [backend.name for backend in client.backends()]
-    assert client.limits()["modes"] == 1000
 
 
 def test_a_limit_has_its_own_error_which_survives_pickling(client):

@@ -71,7 +71,7 @@ def test_bad_values(client, values):
 
 def test_the_example_of_the_manual(service_url):
     matplotlib.use("Agg")
-    [example] = re.findall(r"```python\n(.*?)```", (ROOT / "docs/client.md").read_text(encoding="utf-8"), re.DOTALL)
+    example, *_ = re.findall(r"```python\n(.*?)```", (ROOT / "docs/client.md").read_text(encoding="utf-8"), re.DOTALL)
     names = {}
     exec(example.replace("http://127.0.0.1:8000", service_url), names)
     pyplot.close("all")

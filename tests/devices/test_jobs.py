@@ -32,12 +32,14 @@ def service_for(tmp_path):
 
 
 def submit(service, observables=EPR, **fields):
-    return service.submit(models.Request(observables=observables, **{"backend": "emulator", "seed": 0} | fields)).id
+    return service.jobs.submit(
+        models.Request(observables=observables, **{"backend": "emulator", "seed": 0} | fields)
+    ).id
 
 
 def run(service, *arguments, **fields):
     runner_of(service)(job_id := submit(service, *arguments, **fields), None)
-    return service.get(job_id)
+    return service.jobs.get(job_id)
 
 
 def kept(service, job):
@@ -87,7 +89,7 @@ def test_a_failure_names_its_cause_and_keeps_the_unfinished_block(start, service
     assert (job.status, job.error.code, "4 tries" in job.error.detail) == ("failed", "device_failed", True)
     with opened(tmp_path) as without_devices:
         shots = kept(without_devices, job)
-        assert without_devices.rounds(job.id)[0].shots == 8000
+        assert without_devices.jobs.rounds(job.id)[0].shots == 8000
     assert len(shots["samples"]) == job.shots_done == 250 * replies
     assert (job.result is not None) == has_result
     if has_result:
@@ -108,13 +110,13 @@ def test_tasks_that_should_not_run_together_take_turns_across_a_cancel(start, se
     tasks[1].start()
     tasks[2].start()
     eventually(lambda: emulator.instrument.triggers > 20)
-    assert (services[2].get(short).status, services[2].backends()[-1].health) == ("queued", "busy")
-    services[1].cancel(endless)
+    assert (services[2].jobs.get(short).status, services[2].backends()[-1].health) == ("queued", "busy")
+    services[1].jobs.cancel(endless)
     for task in tasks:
         task.join()
-    cancelled = services[0].get(endless)
+    cancelled = services[0].jobs.get(endless)
     assert cancelled.result.shots == cancelled.shots_done == len(kept(services[0], cancelled)["samples"])
-    assert (cancelled.status, services[0].get(short).status, emulator.instrument.overlaps) == (
+    assert (cancelled.status, services[0].jobs.get(short).status, emulator.instrument.overlaps) == (
         "cancelled",
         "completed",
         0,

@@ -35,8 +35,8 @@ def revived(tmp_path_factory):
             assert job.record().shots_done >= stored
             eventually(lambda job=job, shots=kill_at * expected.shots: job.record().shots_done >= shots)
         with opened(directory) as service:
-            assert not service.get(job_id).ended
-            stored = service.get(job_id).shots_done
+            assert not service.jobs.get(job_id).ended
+            stored = service.jobs.get(job_id).shots_done
         assert stored >= kill_at * expected.shots
 
     variables = {"QUADMETER_API_KEYS": f"other, {KEY}", "QUADMETER_LOG_LEVEL": "info", "QUADMETER_WORKER_ID": "another"}
@@ -76,7 +76,7 @@ def test_a_full_disk_acknowledges_nothing_and_passes_and_sigterm_stops_cleanly(r
 
     with opened(revived.directory) as service:
         assert not service.queue.holders()
-        assert not service.get(endless.id).ended
+        assert not service.jobs.get(endless.id).ended
     text = (revived.directory / "log").read_text()
     assert KEY not in text
     *_, listened = (json.loads(line) for line in text.splitlines() if '"listener"' in line)

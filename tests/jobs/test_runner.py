@@ -39,8 +39,8 @@ def shots_of(service, job):
 )
 def test_spans_out_of_order_and_twice_give_exactly_the_blocking_result(service, fields):
     asked = request(keep_samples=True, **fields)
-    job, run = service.submit(asked), runner_of(service)
-    while not service.get(job.id).ended:
+    job, run = service.jobs.submit(asked), runner_of(service)
+    while not service.jobs.get(job.id).ended:
         run(job.id, None)
         run(job.id, None)
         spans = due_spans(service, job.id)
@@ -48,33 +48,33 @@ def test_spans_out_of_order_and_twice_give_exactly_the_blocking_result(service, 
         for span in reversed(spans):
             run(job.id, span)
             run(job.id, span)
-    job = service.get(job.id)
+    job = service.jobs.get(job.id)
     assert job.result == undisturbed(asked)
     assert len(shots_of(service, job)) == job.shots_done == job.result.shots
 
 
 def test_a_cancelled_job_reports_exactly_the_shots_that_it_keeps(service):
-    job, run = service.submit(request("x0^2", shots=2000, keep_samples=True)), runner_of(service)
+    job, run = service.jobs.submit(request("x0^2", shots=2000, keep_samples=True)), runner_of(service)
     run(job.id, None)
     second, third, fourth, _ = due_spans(service, job.id)
     run(job.id, second)
     run(job.id, fourth)
-    cancelled = service.cancel(job.id)
+    cancelled = service.jobs.cancel(job.id)
     run(job.id, third)
-    assert service.get(job.id) == cancelled
+    assert service.jobs.get(job.id) == cancelled
     assert (cancelled.status, cancelled.shots_done, cancelled.result.shots) == ("cancelled", 400, 400)
     squares = shots_of(service, job)[:, 0] ** 2
     assert cancelled.result.value == pytest.approx(squares.mean(), rel=1e-12)
 
 
 def test_a_task_that_keeps_killing_workers_fails_its_job(service):
-    job = service.submit(request())
+    job = service.jobs.submit(request())
     runner_of(service)(job.id, None, attempt=21)
-    assert "Workers died" in service.get(job.id).error.detail
+    assert "Workers died" in service.jobs.get(job.id).error.detail
 
 
 def test_kept_samples_are_bounded(tmp_path):
     with opened(tmp_path, kept_outcomes=1000) as service:
         with pytest.raises(LimitError, match="kept samples, which allows 500"):
-            service.submit(request(shots=501, keep_samples=True))
-        assert service.submit(request(precision=1e-6, keep_samples=True)).shots == 500
+            service.jobs.submit(request(shots=501, keep_samples=True))
+        assert service.jobs.submit(request(precision=1e-6, keep_samples=True)).shots == 500

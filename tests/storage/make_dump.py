@@ -15,16 +15,16 @@ from tests.support.jobs import due_spans, opened, request, runner_of, set_up_wit
 
 def fill(service):
     run = runner_of(service)
-    run(service.submit(request(shots=100, strategy="shadow", label="finished"), "first").id, None)
+    run(service.jobs.submit(request(shots=100, strategy="shadow", label="finished"), "first").id, None)
 
     detector = {"noise": {"sigma": 0.1}, "cutoff": {"sigmas": 6}}
-    job = service.submit(request("x0^2 + p0^2", shots=1600, keep_samples=True, label="half-run", **detector))
+    job = service.jobs.submit(request("x0^2 + p0^2", shots=1600, keep_samples=True, label="half-run", **detector))
     run(job.id, None)
     second, _, fourth, _ = due_spans(service, job.id)
     run(job.id, second)
     run(job.id, fourth)  # waits for the third
 
-    service.submit(request(shots=100, label="queued"))
+    service.jobs.submit(request(shots=100, label="queued"))
     plan = service.lab.create(request("x0^2 + p0^2", shots=100, strategy="ogm"))
     shots = Shots(np.random.default_rng(0).normal(size=(50, 2)), None, ())
     service.lab.upload(plan.id, 0, lambda: shots, "half", "of another body")

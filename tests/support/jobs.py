@@ -31,7 +31,7 @@ def opened(directory, **settings):
         service.migrate()
         yield service
     finally:
-        service.database.engine.dispose()
+        service.close()
 
 
 def runner_of(service, spread=4):

@@ -16,10 +16,13 @@ _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:]+))(?::\d+)?")
 
 
 def needs_key(path: str) -> bool:
+    """Whether a path is closed to those without a key, on a service that has keys."""
     return path.startswith(("/v1", "/metrics", "/console"))
 
 
 class Access:
+    """Middleware that refuses a request without one of the `keys` or, if there are none, from another site."""
+
     def __init__(self, app: ASGIApp, keys: Sequence[str]) -> None:
         self._app = app
         self._digests = [_digest(key) for key in keys]

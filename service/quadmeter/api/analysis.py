@@ -2,13 +2,9 @@
 
 from fastapi import APIRouter, Request, Response
 
-from quadmeter.api.exchange import as_json, limits_of
-from quadmeter.api.forms import read_body
+from quadmeter.api.exchange import as_json, content_type, service_of
 from quadmeter.api.openapi import takes_data
-from quadmeter.wire import analysis
-from quadmeter.wire.documents import validated
 from quadmeter_client.models import Analysis, Result
-from quadmeter_client.models._analysis import AnalysisOptions
 
 router = APIRouter(tags=["measure"])
 
@@ -24,15 +20,7 @@ _EXAMPLE = {
 @router.post("/v1/analyze", response_model=Result, openapi_extra=takes_data(Analysis, _EXAMPLE, "observables"))
 async def analyze(http: Request) -> Response:
     """Estimate observables from shots at fixed angles or with a phase each, sent as JSON or as files."""
-    limits = limits_of(http)
-
-    def work(body: bytes) -> Response:
-        document, data = read_body(body, http.headers.get("content-type", ""), limits)
-        if data is None:
-            return as_json(analysis.analyze(validated(Analysis, document), limits))
-        request = validated(AnalysisOptions, document)
-        return as_json(
-            analysis.analyze(request, limits, data.records, vacuum=data.vacuum, dark=data.dark, notices=data.notices)
-        )
-
-    return await http.app.state.blocking.serve(http, work)
+    service = service_of(http)
+    return await http.app.state.blocking.serve(
+        http, lambda body: as_json(service.analyze(*service.read_analysis(body, content_type(http))))
+    )

@@ -1,4 +1,4 @@
-"""The application."""
+"""The HTTP application: the routes, with their middleware."""
 
 from fastapi import FastAPI
 
@@ -18,6 +18,7 @@ RFC 9457 problem, with `field` where one value is at fault.
 
 
 def create_app(service: Service) -> FastAPI:
+    """The application whose routes call this service."""
     app = FastAPI(
         title="quadmeter",
         version=__version__,
@@ -29,12 +30,10 @@ def create_app(service: Service) -> FastAPI:
     )
     configuration = service.configuration
     app.state.service = service
-    app.state.stopping = False
     app.state.blocking = CallLimiter(configuration.blocking_calls, configuration.waiting_calls)
-    app.state.submitting = CallLimiter(
-        configuration.blocking_calls, configuration.waiting_calls
-    )  # not held up by long estimates
-    app.state.metrics = Metrics(service.database, app.state.blocking)
+    # Submissions and uploads have places of their own, so that long estimates do not hold them up.
+    app.state.submitting = CallLimiter(configuration.blocking_calls, configuration.waiting_calls)
+    app.state.metrics = Metrics(service, app.state.blocking)
     app.add_middleware(Access, configuration.keys)
     app.add_middleware(Telemetry, app.state.metrics)
     for topic in (estimates, jobs, plans, analysis, applications, status, console, pages):

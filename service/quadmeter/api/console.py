@@ -9,16 +9,13 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 
-from quadmeter.api.exchange import CallLimiter, as_json, limits_of, service_of
-from quadmeter.api.forms import read_body
+from quadmeter.api.exchange import CallLimiter, as_json, content_type, service_of
 from quadmeter.errors import InputError
 from quadmeter.limits import Limits
 from quadmeter.service.console import drafts
 from quadmeter.service.console.job_histograms import job_histograms
 from quadmeter.service.console.record_histograms import record_histograms
-from quadmeter.wire.documents import read_request, validated
 from quadmeter_client import models
-from quadmeter_client.models._analysis import AnalysisOptions
 
 router = APIRouter(prefix="/console", include_in_schema=False)
 
@@ -46,22 +43,23 @@ async def get_job_histograms(http: Request, id: str, page: _Page = 0) -> Respons
 @router.post("/histograms")
 async def get_file_histograms(http: Request, page: _Page = 0) -> Response:
     """Takes the form of an analysis."""
-    limits = limits_of(http)
+    service = service_of(http)
 
     def work(body: bytes) -> Response:
-        document, data = read_body(body, http.headers.get("content-type", ""), limits)
-        if data is None:
+        if content_type(http).partition(";")[0].strip().lower() != "multipart/form-data":
             raise InputError("Send the files as a multipart form.", "file")
-        return as_json(record_histograms(validated(AnalysisOptions, document), limits, data, page))
+        request, data = service.read_analysis(body, content_type(http))
+        assert data is not None  # a form
+        return as_json(record_histograms(request, service.limits, data, page))
 
     return await http.app.state.blocking.serve(http, work)
 
 
 async def _review(http: Request, limiter: CallLimiter, work: Callable[[models.Request, Limits], BaseModel]) -> Response:
     def review(body: bytes) -> Response:
-        limits = limits_of(http)
+        service = service_of(http)
         try:
-            return as_json(work(read_request(body, limits), limits))
+            return as_json(work(service.read_request(body), service.limits))
         except InputError as error:
             return as_json(drafts.Review(faults=[drafts.DraftFault.of(error)]))
 

@@ -2,13 +2,10 @@
 
 from fastapi import APIRouter, Request, Response
 
-from quadmeter.api.device_calls import ON_A_DEVICE, awaited
-from quadmeter.api.exchange import as_json, limits_of, service_of
-from quadmeter.api.openapi import TAKES_A_REQUEST
-from quadmeter.service import stateless
-from quadmeter.wire.backends import named_device
-from quadmeter.wire.documents import read_request
-from quadmeter_client.models import Job, Result
+from quadmeter.api.exchange import as_json, service_of
+from quadmeter.api.openapi import ON_A_DEVICE, TAKES_A_REQUEST
+from quadmeter.service.caller import Caller
+from quadmeter_client.models import Result
 
 router = APIRouter(tags=["measure"])
 
@@ -19,13 +16,10 @@ async def estimate(http: Request) -> Response:
 
     On a device this runs as a job, which keeps the shots and is named in `Content-Location`.
     """
-    service, limits = service_of(http), limits_of(http)
+    service = service_of(http)
 
-    def start(body: bytes) -> Response | Job:
-        request = read_request(body, limits)
-        if named_device(request, service.devices) is None:
-            return as_json(stateless.estimate(request, limits))
-        return service.submit(request, blocking=True)
+    def work(body: bytes, caller: Caller) -> Response:
+        result = service.estimate(service.read_request(body), caller)
+        return as_json(result, headers={"Content-Location": f"/v1/jobs/{caller.job_id}"} if caller.job_id else None)
 
-    started = await http.app.state.blocking.serve(http, start)
-    return await awaited(http, started) if isinstance(started, Job) else started
+    return await http.app.state.blocking.serve_caller(http, work)

@@ -1,21 +1,22 @@
 """Serving a request's body: only the waiting happens on the event loop, and only so many calls at once."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Annotated, Literal, TypeVar
 
 import anyio
+import anyio.from_thread
 import anyio.to_thread
 import fastapi
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
 from quadmeter.limits import Limits
+from quadmeter.service.caller import Caller
 from quadmeter.service.downloads import Download
 from quadmeter.service.facade import Service
 from quadmeter.storage.errors import BusyError
-from quadmeter.wire.documents import read_request, require_size
-from quadmeter_client.models import Request
+from quadmeter.wire.documents import require_size
 
 _Answer = TypeVar("_Answer")
 
@@ -32,10 +33,24 @@ class CallLimiter:
         self.inside = 0
 
     async def serve(self, http: fastapi.Request, work: Callable[[bytes], _Answer]) -> _Answer:
-        """`work` is given the body."""
-        with self._place():
-            body = await _read_body(http, limits_of(http))
-            return await anyio.to_thread.run_sync(work, body, limiter=self._threads)
+        """Read the body, and give it to `work` on a thread. Parsing and serialising belong there too: both are slow."""
+        return await self.serve_caller(http, lambda body, _: work(body))
+
+    async def serve_caller(self, http: fastapi.Request, work: Callable[[bytes, Caller], _Answer]) -> _Answer:
+        """As `serve`, for work that may use a device. While it waits for one, it gives up its place here.
+
+        The queue of jobs bounds the number of such calls.
+        """
+        with ExitStack() as place:
+            place.enter_context(self._place())
+            body = await _read_body(http, service_of(http).limits)
+            await self._threads.acquire_on_behalf_of(place)
+            place.callback(self._threads.release_on_behalf_of, place)
+            caller = Caller(
+                on_wait=lambda: anyio.from_thread.run_sync(place.close),
+                hung_up=lambda: anyio.from_thread.run(http.is_disconnected),
+            )
+            return await anyio.to_thread.run_sync(work, body, caller, limiter=anyio.CapacityLimiter(1))
 
     @contextmanager
     def _place(self) -> Iterator[None]:
@@ -49,26 +64,22 @@ class CallLimiter:
 
 
 def service_of(http: fastapi.Request) -> Service:
+    """The facade of the application that received the request."""
     return http.app.state.service
 
 
-def limits_of(http: fastapi.Request) -> Limits:
-    return service_of(http).configuration.limits
-
-
-async def answer(
-    http: fastapi.Request, work: Callable[[Request, Limits], BaseModel], status: int = 200
-) -> fastapi.Response:
-    """Parse, work and serialise in one thread: any of the three can take seconds."""
-    limits, limiter = limits_of(http), http.app.state.blocking
-    return await limiter.serve(http, lambda body: as_json(work(read_request(body, limits), limits), status))
+def content_type(http: fastapi.Request) -> str:
+    """The media type that a request gives for its body, or an empty text."""
+    return http.headers.get("content-type", "")
 
 
 def as_json(model: BaseModel, status: int = 200, headers: dict[str, str] | None = None) -> fastapi.Response:
+    """A wire model as a response."""
     return fastapi.Response(model.model_dump_json(), status, headers, "application/json")
 
 
 def as_file(http: fastapi.Request, download: Download, name: str, form: str | None) -> fastapi.Response:
+    """Stream raw shots as the file `name`, in the `form` npz or csv. Without one, the Accept header decides."""
     form = form or ("csv" if "text/csv" in http.headers.get("accept", "") else "npz")
     content, kind = (download.csv(), "text/csv") if form == "csv" else (download.npz(), "application/octet-stream")
     headers = {"Content-Disposition": f'attachment; filename="{name}.{form}"'}

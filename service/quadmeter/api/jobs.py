@@ -1,4 +1,4 @@
-"""Jobs."""
+"""The routes of jobs."""
 
 import asyncio
 import time
@@ -9,14 +9,11 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
-from quadmeter.api.exchange import KEY_PATTERN, Format, as_file, as_json, limits_of, service_of
+from quadmeter.api.exchange import KEY_PATTERN, Format, as_file, as_json, service_of
 from quadmeter.api.openapi import TAKES_A_REQUEST, problems, streams
-from quadmeter.service import downloads
 from quadmeter.storage.errors import NotFoundError, UnavailableError
-from quadmeter.wire.documents import read_request
+from quadmeter.wire.jobs import JobQuery
 from quadmeter_client.models import Job, JobPage, RoundPlan
-from quadmeter_client.models._job import JobStatus
-from quadmeter_client.models._request import LABEL_PATTERN
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=problems(404, 422, 503))
 
@@ -35,22 +32,17 @@ async def submit_job(
     """Start a job. It is on disk by the time of the answer."""
 
     def submit(body: bytes) -> Response:
-        job = service_of(http).submit(read_request(body, limits_of(http)), key)
+        service = service_of(http)
+        job = service.jobs.submit(service.read_request(body), key)
         return as_json(job, 202, {"Location": f"/v1/jobs/{job.id}"})
 
     return await http.app.state.submitting.serve(http, submit)
 
 
 @router.get("", response_model=JobPage)
-def list_jobs(
-    http: Request,
-    status: JobStatus | None = None,
-    label: Annotated[str | None, Query(max_length=200, pattern=LABEL_PATTERN)] = None,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
-    cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,9}$", description="A page's `next_cursor`.")] = None,
-) -> Response:
+def list_jobs(http: Request, query: Annotated[JobQuery, Query()]) -> Response:
     """Jobs, newest first, without their requests and results."""
-    return as_json(service_of(http).page(status, label, None if cursor is None else int(cursor), limit))
+    return as_json(service_of(http).jobs.page(query))
 
 
 @router.get("/{id}", response_model=Job)
@@ -58,31 +50,31 @@ def get_job(
     http: Request, id: str, request: Annotated[bool, Query(description="False leaves the request out.")] = True
 ) -> Response:
     """The job's record, with its result so far."""
-    return as_json(service_of(http).get(id, request=request))
+    return as_json(service_of(http).jobs.get(id, request=request))
 
 
 @router.get("/{id}/rounds")
 def get_job_rounds(http: Request, id: str) -> list[RoundPlan]:
     """The plan of each round that has begun."""
-    return service_of(http).rounds(id)
+    return service_of(http).jobs.rounds(id)
 
 
 @router.post("/{id}/cancel", response_model=Job)
 def cancel_job(http: Request, id: str) -> Response:
     """Stop the job, which keeps what it has measured. One that has ended stays as it is."""
-    return as_json(service_of(http).cancel(id))
+    return as_json(service_of(http).jobs.cancel(id))
 
 
 @router.delete("/{id}", status_code=204, responses=problems(409))
 def delete_job(http: Request, id: str) -> None:
     """Remove a job that has ended, with its shots."""
-    service_of(http).delete(id)
+    service_of(http).jobs.delete(id)
 
 
 @router.get("/{id}/events", response_class=Response, responses=streams("text/event-stream"))
 async def follow_job(http: Request, id: str) -> Response:
     """Server-sent events: the job's record now and at every change, until it ends."""
-    events = _events(http, await run_in_threadpool(service_of(http).get, id))
+    events = _events(http, await run_in_threadpool(service_of(http).jobs.get, id))
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
     return StreamingResponse(events, headers=headers, media_type="text/event-stream")
 
@@ -90,7 +82,7 @@ async def follow_job(http: Request, id: str) -> Response:
 @router.get("/{id}/samples", response_class=Response, responses=streams("application/octet-stream", "text/csv"))
 def get_job_samples(http: Request, id: str, format: Format = None) -> Response:
     """The raw shots so far, of a job with `keep_samples`."""
-    return as_file(http, downloads.of_job(service_of(http).database, id), id, format)
+    return as_file(http, service_of(http).jobs.download(id), id, format)
 
 
 async def _events(http: Request, job: Job) -> AsyncIterator[str]:
@@ -100,11 +92,11 @@ async def _events(http: Request, job: Job) -> AsyncIterator[str]:
         if job is not sent or time.monotonic() - sent_at > _KEEP_ALIVE_SECONDS:
             yield ": waiting\n\n" if job is sent else f"data: {job.model_dump_json()}\n\n"
             sent, sent_at = job, time.monotonic()
-        if job.ended or http.app.state.stopping:
+        if job.ended or service_of(http).stopping.is_set():
             return
         await asyncio.sleep(_POLL_SECONDS)
         try:
-            job = await run_in_threadpool(service_of(http).refreshed, job)
+            job = await run_in_threadpool(service_of(http).jobs.refreshed, job)
         except UnavailableError:
             continue
         except NotFoundError:

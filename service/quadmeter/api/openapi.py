@@ -71,6 +71,8 @@ def streams(*media_types: str) -> dict[int | str, dict[str, Any]]:
     return {200: {"content": {media_type: {} for media_type in media_types}}}
 
 
+ON_A_DEVICE = problems(404, 409, 502, 503)
+
 TAKES_A_REQUEST = {
     "requestBody": {
         "required": True,
@@ -82,6 +84,27 @@ TAKES_A_REQUEST = {
         },
     },
     "responses": problems(400, 413, 422, 429),
+}
+
+
+_NUMBER = {"type": ["number", "null"]}
+
+TAKES_SHOTS = {
+    "requestBody": {
+        "required": True,
+        "content": {
+            "application/json": {
+                "schema": {
+                    "type": "object",
+                    "required": ["samples"],
+                    "additionalProperties": False,
+                    "properties": {"samples": {"type": "array", "items": {"type": "array", "items": _NUMBER}}},
+                },
+                "example": {"samples": [[0.31, -1.2], [1.7, 0.05]]},
+            },
+            "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+        },
+    }
 }
 
 
@@ -109,11 +132,13 @@ def takes_data(model: type[BaseModel], example: dict[str, Any], *plain: str) -> 
 
 
 def takes_json(model: type[BaseModel], example: dict[str, Any]) -> dict[str, Any]:
+    """The `openapi_extra` of a route whose body is the JSON of this model."""
     content = {"application/json": {"schema": {"$ref": _REFERENCE.format(model=model.__name__)}, "example": example}}
     return {"requestBody": {"required": True, "content": content}, "responses": problems(400, 413, 422, 429)}
 
 
 def install(app: FastAPI) -> None:
+    """Add the bodies' schemas and the key's scheme to the document that FastAPI infers."""
     inferred = app.openapi
 
     @cache

@@ -29,11 +29,13 @@ _NO_MARKUP_FROM_TEXT = "require-trusted-types-for 'script'; trusted-types 'none'
 
 @router.get("/")
 async def console_page() -> Response:
+    """The console."""
     return _file(_WEB / "index.html", f"{_OWN_FILES}; {_NO_MARKUP_FROM_TEXT}")
 
 
 @router.get("/docs")
 async def docs_page() -> Response:
+    """The page on which the OpenAPI document can be read and tried."""
     return _file(_WEB / "docs.html")
 
 
@@ -45,6 +47,7 @@ async def access(http: Request) -> dict[str, bool]:
 
 @router.get("/web/{name}")
 async def asset(name: str) -> Response:
+    """A script, a style sheet or a picture of those pages."""
     if name not in _ASSETS:
         raise HTTPException(404)
     return _file(_ASSETS[name])

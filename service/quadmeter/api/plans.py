@@ -1,21 +1,16 @@
 """Plans, and the shots that a lab uploads to them."""
 
 import csv
-import hashlib
 import io
 from dataclasses import asdict
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
 
-from quadmeter.api.exchange import KEY_PATTERN, Format, answer, as_file, as_json, limits_of, service_of
-from quadmeter.api.openapi import TAKES_A_REQUEST, problems, streams
-from quadmeter.api.uploads import TAKES_SHOTS, read_upload
+from quadmeter.api.exchange import KEY_PATTERN, Format, as_file, as_json, content_type, service_of
+from quadmeter.api.openapi import TAKES_A_REQUEST, TAKES_SHOTS, problems, streams
 from quadmeter.errors import InputError
 from quadmeter.files import ReadOptions
-from quadmeter.limits import Limits
-from quadmeter.wire.backends import named_device
-from quadmeter_client import models
 from quadmeter_client.models import Plan, Result
 from quadmeter_client.models._plan import Receipt
 
@@ -30,13 +25,10 @@ async def create_plan(
     ] = False,
 ) -> Response:
     """Choose the settings, predict the errors, and store the plan. Nothing is measured."""
-
-    def create(request: models.Request, limits: Limits) -> Plan:
-        if named_device(request, service_of(http).devices) is not None:
-            request = request.model_copy(update={"backend": None})
-        return service_of(http).lab.create(request, adaptive)
-
-    return await answer(http, create, status=201)
+    service = service_of(http)
+    return await http.app.state.blocking.serve(
+        http, lambda body: as_json(service.plan(service.read_request(body), adaptive), 201)
+    )
 
 
 @router.get("/{id}", response_model=Plan, responses=streams("text/csv"))
@@ -74,14 +66,7 @@ async def upload_samples(
         raise InputError(f"Unknown option. The options are {', '.join(asdict(options))}.", unknown[:80])
 
     def upload(body: bytes) -> Response:
-        given = {name: value for name, value in asdict(options).items() if value != getattr(ReadOptions, name)}
-        digest = hashlib.sha256(f"{index} {sorted(given.items())!a}\n".encode())
-        digest.update(body)
-        kind, limits = http.headers.get("content-type", ""), limits_of(http)
-        receipt = service_of(http).lab.upload(
-            id, index, lambda: read_upload(body, kind, options, limits), key, digest.hexdigest()
-        )
-        return as_json(receipt)
+        return as_json(service_of(http).upload(id, index, body, content_type(http), options, key))
 
     return await http.app.state.submitting.serve(http, upload)
 

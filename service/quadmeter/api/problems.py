@@ -1,4 +1,4 @@
-"""Every error as an RFC 9457 problem."""
+"""Every error as a response with an RFC 9457 problem. `service.problems` says what the service's errors mean."""
 
 from collections.abc import Mapping
 
@@ -7,53 +7,43 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from quadmeter.errors import InputError, LimitError
-from quadmeter.storage.errors import BusyError, ConflictError, NotFoundError, UnavailableError
-from quadmeter.wire.documents import MalformedError, TooLargeError
+from quadmeter.service.problems import EXPECTED_ERRORS, UnfinishedJobError, new_problem, problem_of
+from quadmeter.wire.documents import parameter_error
 from quadmeter_client.models import Problem
 
 MEDIA_TYPE = "application/problem+json"
-_RETRY_SOON = {"Retry-After": "1"}
-
-# Python's own phrases for 413 and 422 differ between its versions.
-_TITLES = {
-    400: "Bad Request",
-    401: "Unauthorized",
-    403: "Forbidden",
-    404: "Not Found",
-    405: "Method Not Allowed",
-    409: "Conflict",
-    413: "Content Too Large",
-    422: "Unprocessable Content",
-    429: "Too Many Requests",
-    500: "Internal Server Error",
-    502: "Bad Gateway",
-    503: "Service Unavailable",
-}
-
-# The first that matches decides.
-_REFUSALS = [
-    (NotFoundError, 404, "not_found"),
-    (ConflictError, 409, "conflict"),
-    (TooLargeError, 413, "limit_exceeded"),
-    (LimitError, 422, "limit_exceeded"),
-    (MalformedError, 400, "malformed_json"),
-    (InputError, 422, "invalid_input"),
-]
 
 
 def install(app: FastAPI) -> None:
-    app.exception_handler(InputError)(_refused)
+    """Make the application answer with a problem for every error that it expects."""
+    for kind in EXPECTED_ERRORS:
+        app.exception_handler(kind)(_refused)
     app.exception_handler(HTTPException)(_not_routed)
     app.exception_handler(ClientDisconnect)(_abandoned)
     app.exception_handler(RequestValidationError)(_bad_parameter)
-    app.exception_handler(BusyError)(_busy)
-    app.exception_handler(UnavailableError)(_unavailable)
 
 
-async def _refused(http: Request, error: InputError) -> Response:
-    status, code = next((status, code) for kind, status, code in _REFUSALS if isinstance(error, kind))
-    return problem(status, code, str(error), error.field)
+def error_response(error: Exception) -> Response:
+    """The response for an error of the service. It names the job that failed, or says when to try again."""
+    found = problem_of(error)
+    if isinstance(error, UnfinishedJobError):
+        return _response(found, {"Content-Location": f"/v1/jobs/{error.job_id}"})
+    return _response(found, {"Retry-After": "1"} if found.status in (429, 503) else None)
+
+
+def problem(
+    status: int, code: str | None, detail: str, field: str | None = None, headers: Mapping[str, str] | None = None
+) -> Response:
+    """The response for a fault that only HTTP has, such as a wrong key or an unknown route."""
+    return _response(new_problem(status, code, detail, field), headers)
+
+
+def _response(found: Problem, headers: Mapping[str, str] | None) -> Response:
+    return Response(found.model_dump_json(exclude_none=True), found.status, headers, MEDIA_TYPE)
+
+
+async def _refused(http: Request, error: Exception) -> Response:
+    return error_response(error)
 
 
 async def _not_routed(http: Request, error: HTTPException) -> Response:
@@ -71,25 +61,4 @@ async def _abandoned(http: Request, error: ClientDisconnect) -> Response:
 
 
 async def _bad_parameter(http: Request, error: RequestValidationError) -> Response:
-    fault = error.errors()[0]
-    return problem(422, "invalid_input", f"{fault['msg']}.", str(fault["loc"][-1]))
-
-
-async def _busy(http: Request, error: BusyError) -> Response:
-    return problem(429, "busy", str(error), headers=_RETRY_SOON)
-
-
-async def _unavailable(http: Request, error: UnavailableError) -> Response:
-    detail = "The database is down or its disk is full; the service's log says which. Try again later."
-    return problem(503, "unavailable", detail, headers=_RETRY_SOON)
-
-
-def problem(
-    status: int,
-    code: str | None,
-    detail: str,
-    field: str | None = None,
-    headers: Mapping[str, str] | None = None,
-) -> Response:
-    body = Problem(title=_TITLES.get(status, "Error"), status=status, detail=detail, code=code, field=field)
-    return Response(body.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE)
+    return error_response(parameter_error(error.errors()[0]))

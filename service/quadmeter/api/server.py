@@ -4,18 +4,18 @@ import socket
 from collections.abc import Callable
 
 import uvicorn
-from fastapi import FastAPI
 
 from quadmeter.api.app import create_app
+from quadmeter.blas import one_blas_thread
 from quadmeter.service.facade import Service
 
 
 class _Server(uvicorn.Server):
     """Reports its address once it listens, which for port 0 is known no earlier."""
 
-    def __init__(self, app: FastAPI, config: uvicorn.Config, on_ready: Callable[[str], None]) -> None:
+    def __init__(self, service: Service, config: uvicorn.Config, on_ready: Callable[[str], None]) -> None:
         super().__init__(config)
-        self._app, self._on_ready = app, on_ready
+        self._service, self._on_ready = service, on_ready
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
@@ -24,7 +24,7 @@ class _Server(uvicorn.Server):
             self._on_ready(f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}")
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        self._app.state.stopping = True  # ends the event streams, which uvicorn would wait for
+        self._service.stopping.set()  # ends the event streams and the waits for devices, which uvicorn would wait for
         await super().shutdown(sockets)
 
 
@@ -40,4 +40,5 @@ def run(service: Service, on_ready: Callable[[str], None]) -> None:
         access_log=False,
         timeout_graceful_shutdown=round(configuration.stop_seconds),
     )
-    _Server(app, config, on_ready).run()
+    with one_blas_thread():
+        _Server(service, config, on_ready).run()

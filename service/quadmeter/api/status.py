@@ -3,8 +3,7 @@
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from quadmeter import __version__
-from quadmeter.api.exchange import limits_of, service_of
+from quadmeter.api.exchange import service_of
 from quadmeter.api.openapi import problems, streams
 from quadmeter.limits import Limits
 from quadmeter_client.models import Backend, Health
@@ -21,20 +20,19 @@ def list_backends(http: Request) -> list[Backend]:
 @router.get("/v1/limits")
 async def get_limits(http: Request) -> Limits:
     """How large a request may be."""
-    return limits_of(http)
+    return service_of(http).limits
 
 
 @router.get("/healthz")
-async def health() -> Health:
+async def health(http: Request) -> Health:
     """Answers once the service is ready for estimates."""
-    return Health(status="ok", version=__version__)
+    return service_of(http).health()
 
 
 @router.get("/readyz", responses=problems(503))
 def readiness(http: Request) -> Health:
     """Answers with 200 only while the database does."""
-    service_of(http).database.ping()
-    return Health(status="ok", version=__version__)
+    return service_of(http).readiness()
 
 
 @router.get("/metrics", response_class=Response, responses=streams("text/plain"))

@@ -5,7 +5,6 @@ import re
 import time
 import uuid
 from collections.abc import Iterator
-from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily
@@ -14,12 +13,10 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from quadmeter.api.exchange import CallLimiter
-from quadmeter.api.problems import problem
+from quadmeter.api.problems import error_response
 from quadmeter.service import logs
-from quadmeter.storage import jobs
-from quadmeter.storage.database import Database
+from quadmeter.service.facade import Service
 from quadmeter.storage.errors import UnavailableError
-from quadmeter_client.models._job import JobStatus
 
 _log = logging.getLogger(__name__)
 _METHODS = {"GET", "HEAD", "POST", "DELETE"}
@@ -28,8 +25,10 @@ _SECONDS = (0.005, 0.02, 0.05, 0.2, 0.5, 2, 5, 20, 60)
 
 
 class Metrics(Collector):
-    def __init__(self, database: Database, blocking: CallLimiter) -> None:
-        self._database, self._blocking = database, blocking
+    """The Prometheus metrics of one application, in a registry of their own."""
+
+    def __init__(self, service: Service, blocking: CallLimiter) -> None:
+        self._service, self._blocking = service, blocking
         self.registry = CollectorRegistry()
         self.requests = Counter(
             "quadmeter_requests", "Requests answered.", ["method", "route", "status"], registry=self.registry
@@ -41,10 +40,10 @@ class Metrics(Collector):
         self.registry.register(self)
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
+        """Read the gauges: the blocking calls, whether the database answers, and its jobs by status."""
         yield GaugeMetricFamily("quadmeter_blocking_calls", "Calls at work or in line.", self._blocking.inside)
         try:
-            with self._database.read() as connection:
-                counts = jobs.counts(connection, get_args(JobStatus))
+            counts = self._service.jobs.counts()
         except UnavailableError:
             counts = {}
         yield GaugeMetricFamily("quadmeter_database_up", "Whether the database answers.", bool(counts))
@@ -55,7 +54,10 @@ class Metrics(Collector):
 
 
 class Telemetry:
-    """Also answers for a fault of the service, so that the answer and the traceback share an id."""
+    """Middleware that gives each request an id, a line of log and its metrics.
+
+    It also answers for a fault of the service, so that the answer and the traceback share an id.
+    """
 
     def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
         self._app, self._metrics = app, metrics
@@ -77,12 +79,11 @@ class Telemetry:
 
         try:
             await self._app(scope, receive, send_with_id)
-        except Exception:
+        except Exception as error:
             if status:  # too late for another answer: the connection is cut, so that none takes it for whole
                 raise
             _log.exception("The request failed")
-            failure = problem(500, "internal_error", "The service failed. Its log has the cause.")
-            await failure(scope, receive, send_with_id)
+            await error_response(error)(scope, receive, send_with_id)
         finally:
             self._record(scope, status, time.perf_counter() - started)
             logs.request_id.reset(token)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from quadmeter.cli.recorded import Files, Flags, with_flags
-from quadmeter.cli.remote import AsJson, refusals, show_result
+from quadmeter.cli.remote import AsJson, in_process, refusals, show_result
 
 
 @with_flags
@@ -17,14 +17,11 @@ def analyze(
 ) -> None:
     """Estimate observables from files of shots."""
     from quadmeter.service.configuration import load_configuration
-    from quadmeter.wire import analysis
     from quadmeter.wire.documents import validated
     from quadmeter_client.models._analysis import AnalysisOptions
 
     with refusals():
         request = validated(AnalysisOptions, flags.over({"observables": observables}))
-        limits, data = load_configuration().limits, flags.read(files)
-        result = analysis.analyze(
-            request, limits, data.records, vacuum=data.vacuum, dark=data.dark, notices=data.notices
-        )
+        with in_process(load_configuration()) as service:
+            result = service.analyze(request, flags.read(files))
     show_result(result, as_json)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from quadmeter.cli.recorded import Flags, with_flags
-from quadmeter.cli.remote import AsJson, print_json, read_file, refusals
+from quadmeter.cli.remote import AsJson, in_process, print_json, read_file, refusals
 from quadmeter.errors import InputError
 
 SUMMARIES = {
@@ -19,6 +19,8 @@ SUMMARIES = {
 
 
 def command(route: str) -> Callable[..., None]:
+    """The command of the application at this route, such as `error-rates`."""
+
     @with_flags
     def run(
         flags: Flags,
@@ -42,9 +44,9 @@ def command(route: str) -> Callable[..., None]:
 
         files, model = list(arguments or ()), next(model for model in APPLICATIONS if model.route == route)
         with refusals():
-            limits, document = load_configuration().limits, {}
+            configuration, document = load_configuration(), {}
             if files and (files[0] == "-" or files[0].lower().endswith(".json")):
-                document = read_document(read_file(files.pop(0)), None if url else limits)
+                document = read_document(read_file(files.pop(0)), None if url else configuration.limits)
             if not isinstance(document, dict):
                 raise InputError("The request should be a JSON object.")
             given = {name: value for name, value in (("backend", backend), ("shots", shots)) if value is not None}
@@ -52,9 +54,8 @@ def command(route: str) -> Callable[..., None]:
             if not files and (flags.vacuum or flags.dark):
                 raise InputError("A vacuum or dark file calibrates files of shots, and none is given.")
             if url is None:
-                from quadmeter.service.applications import apply
-
-                result = apply(request, limits, flags.read(files) if files else None)
+                with in_process(configuration) as service:
+                    result = service.apply(request, flags.read(files) if files else None)
             else:
                 fields = {name: getattr(request, name) for name in request.model_fields_set}
                 if files and request.records:

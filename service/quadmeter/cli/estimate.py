@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from quadmeter.cli.remote import AsJson, RequestFile, arguments, read_file, refusals, show_result
+from quadmeter.cli.remote import AsJson, RequestFile, arguments, in_process, read_file, refusals, show_result
 from quadmeter.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,8 +29,8 @@ def _estimate_here(content: bytes) -> "Result":
     from quadmeter.wire.documents import read_request
     from quadmeter_client._progress import ProgressBar
 
-    limits = load_configuration().limits
-    request = read_request(content, limits)
+    configuration = load_configuration()
+    request = read_request(content, configuration.limits)
     done, lock = 0, threading.Lock()
 
     def count(shots: int, most: int) -> None:
@@ -39,8 +39,8 @@ def _estimate_here(content: bytes) -> "Result":
             done += shots
             bar.update(done / most, f"{done:,} of {'at most ' if request.precision else ''}{most:,} shots")
 
-    with ProgressBar() as bar:
-        from quadmeter.service import stateless
+    with ProgressBar() as bar, in_process(configuration) as service:
+        from quadmeter.service.caller import Caller
         from quadmeter.simulators.choice import SIMULATORS
 
         if request.backend is not None and request.backend not in SIMULATORS:
@@ -48,7 +48,7 @@ def _estimate_here(content: bytes) -> "Result":
             raise InputError(f"{known}. A device is driven by its service: give --url", "backend")
 
         bar.update(0.0, "planning")
-        return stateless.estimate(request, limits, count)
+        return service.estimate(request, Caller(on_shots=count))
 
 
 def _estimate_at(url: str, content: bytes) -> "Result":

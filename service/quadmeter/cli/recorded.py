@@ -51,11 +51,13 @@ class Flags:
         return document | given
 
     def reading(self) -> dict[str, Any]:
+        """The flags that settle how a file is read, as the keywords of `ReadOptions`."""
         from quadmeter.files import ReadOptions
 
         return {option.name: getattr(self, option.name) for option in fields(ReadOptions)}
 
     def read(self, arguments: list[str]) -> "Data":
+        """Read the files that arguments such as `x.csv@30deg` name, with the vacuum and dark files of the flags."""
         from quadmeter.files import ReadOptions
         from quadmeter.wire.files import ShotFile, read_files
         from quadmeter_client._forms import split_angle

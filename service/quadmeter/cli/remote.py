@@ -15,6 +15,8 @@ from quadmeter.errors import InputError
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
+    from quadmeter.service.configuration import Configuration
+    from quadmeter.service.facade import Service
     from quadmeter_client import Result
 
 RequestFile = Annotated[
@@ -36,7 +38,18 @@ def refusals() -> Iterator[None]:
         fail(error.detail, error.field)
 
 
+@contextmanager
+def in_process(configuration: "Configuration") -> Iterator["Service"]:
+    """The facade for a command that does its own work. It opens no database and drives no device."""
+    from quadmeter.blas import one_blas_thread
+    from quadmeter.service.facade import Service
+
+    with one_blas_thread():
+        yield Service(configuration, stores=False)
+
+
 def read_file(name: str) -> bytes:
+    """The bytes of a file, or of standard input for `-`. One that cannot be read ends the command."""
     try:
         return sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
     except OSError as error:
@@ -52,10 +65,12 @@ def arguments(content: bytes) -> dict[str, Any]:
 
 
 def print_json(model: "BaseModel") -> None:
+    """Print a wire model as indented JSON."""
     print(json.dumps(model.model_dump(mode="json"), indent=2))
 
 
 def show_result(result: "Result", as_json: bool) -> None:
+    """Print a result as a table, or as JSON."""
     from quadmeter.cli.table import print_result
 
     (print_json if as_json else print_result)(result)

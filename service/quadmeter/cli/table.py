@@ -15,10 +15,12 @@ _WIDEST_NAME = 40
 
 
 def print_result(result: Result) -> None:
+    """Print a row for each estimate, then a summary of the run and its warnings."""
     _print(result.estimates, _summary(result), result.warnings)
 
 
 def print_application(result: ApplicationResult) -> None:
+    """Print a row for each quantity of an application, then a summary and the warnings."""
     summary = f"{_count(result.shots, 'shot')}; backend {result.backend}, hbar {result.hbar:.12g}"
     summary += "" if result.seed is None else f", seed {result.seed}"
     if result.entangled is not None:

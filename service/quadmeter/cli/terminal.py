@@ -19,5 +19,6 @@ def say(message: str) -> None:
 
 
 def fail(cause: str, field: str | None = None) -> NoReturn:
+    """End the command with status 1, and say why on standard error."""
     say(f"Error in {field}: {cause}" if field else f"Error: {cause}")
     raise typer.Exit(1)

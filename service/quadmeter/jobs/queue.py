@@ -1,12 +1,12 @@
 """The task queue. This is the only module that knows DBOS."""
 
-import logging
 import math
+import threading
 import time
 import uuid
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import sqlalchemy as sa
 from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions
@@ -18,18 +18,40 @@ from quadmeter.storage.database import Database, outages
 _APPLICATION, _VERSION, _TASK = "quadmeter", "1", "task"
 _ROUNDS, _SPANS, _DEVICE = "rounds", "spans", "device:{}"
 
-_POLL_SECONDS = 0.05
+POLL_SECONDS = 0.05
 _ROUNDS_AT_ONCE = 4
 _SPANS_AT_ONCE = 2  # one is measured while the other is stored and replaced
 _SWEPT_AT_ONCE = 2_000
 
+# DBOS's client can queue and list tasks, but not take one. `take` does so in DBOS's table, as its workers do.
+_STATUS = sa.table(
+    "workflow_status",
+    *map(
+        sa.column,
+        ("workflow_uuid", "status", "queue_name", "executor_id", "recovery_attempts", "priority", "created_at"),
+    ),
+)
+
+
+class Task(NamedTuple):
+    """A task that a worker has taken: measuring a span or, without one, advancing the job. Attempts count from 1."""
+
+    id: str
+    job_id: str
+    span: Span | None
+    attempt: int
+
 
 class Handler(Protocol):
+    """What runs a task."""
+
     def __call__(self, job_id: str, span: Span | None, attempt: int) -> None:
         """Measure the span or, without one, advance the job."""
 
 
 class Queue:
+    """The tasks of all jobs. They are kept in the jobs' database, so that one transaction can change both."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self._client = DBOSClient(
@@ -41,21 +63,27 @@ class Queue:
         )
         self._running: set[str] = set()
         self._idle: set[str] = set()
+        self.changed = threading.Event()
+        """Is set when this process queues or releases a task. A queued one shows once its transaction ends."""
 
     def migrate(self) -> None:
-        logging.getLogger("dbos").setLevel(logging.WARNING)
+        """Create DBOS's tables, or bring them up to date."""
         with outages():
             DBOS.migrate(self._database.url.render_as_string(hide_password=False))
 
     def advance(self, connection: sa.Connection, job_id: str, number: int, device: str | None) -> None:
-        """Jobs with a lower `number` go first."""
+        """Queue the task that plans a job's next round or completes it. Jobs with a lower `number` go first."""
         self._put(connection, _ROUNDS if device is None else _DEVICE.format(device), [job_id, None], priority=number)
 
     def measure(self, connection: sa.Connection, span: Span) -> None:
+        """Queue the task that measures a span of blocks."""
         self._put(connection, _SPANS, [span.job_id, list(span[1:])])
 
     def listen(self, worker: str, handler: Handler, devices: Sequence[str]) -> None:
-        """Run tasks in the background, starting with those that a worker of this name left. Once in a process."""
+        """Have DBOS run tasks in the background, starting with those that a worker of this name left.
+
+        A process can do this only once, and it sets up DBOS's logging.
+        """
 
         @DBOS.step(name="run")
         def run(job_id: str, blocks: list[int] | None) -> None:
@@ -72,12 +100,7 @@ class Queue:
             finally:
                 self._running.discard(task_id)
 
-        queues: dict[str, dict[str, Any]] = {
-            _ROUNDS: {"worker_concurrency": _ROUNDS_AT_ONCE},
-            _SPANS: {"worker_concurrency": _SPANS_AT_ONCE},
-            # A task is never cancelled in DBOS, which would free its place while the device is still in use.
-            **{_DEVICE.format(name): {"worker_concurrency": 1, "global_concurrency": 1} for name in devices},
-        }
+        queues = _bounds(devices)
         DBOS(
             config={
                 "name": _APPLICATION,
@@ -95,26 +118,55 @@ class Queue:
         with outages():
             for name, bounds in queues.items():
                 self._client.register_queue(
-                    name, polling_interval_sec=_POLL_SECONDS, on_conflict="always_update", **bounds
+                    name, polling_interval_sec=POLL_SECONDS, on_conflict="always_update", **bounds
                 )
             DBOS.launch()
+
+    def take(self, worker: str, devices: Sequence[str]) -> list[Task]:
+        """Take as many tasks as this worker has room for, in place of `listen`. The database must be SQLite.
+
+        Those that a worker of this name left unfinished come first. Each must be given to `release` in the end.
+        """
+        with self._database.read() as connection:
+            if not self._due(connection, worker, devices):
+                return []
+        with self._database.write() as connection:
+            due = self._due(connection, worker, devices)
+            values = {"status": "PENDING", "executor_id": worker, "recovery_attempts": _STATUS.c.recovery_attempts + 1}
+            connection.execute(_STATUS.update().where(_STATUS.c.workflow_uuid.in_(due)).values(values))
+        taken = []
+        for task in self._tasks(workflow_ids=due, load_input=True) if due else ():
+            job_id, blocks = task.input["args"]
+            taken.append(Task(task.workflow_id, job_id, blocks and Span(job_id, *blocks), task.recovery_attempts))
+        self._running.update(task.id for task in taken)
+        return taken
+
+    def release(self, task: Task, *, done: bool) -> None:
+        """Remove a taken task if it is `done`. Otherwise, or if the database is down, `take` gives it again."""
+        try:
+            if done:
+                with outages():
+                    self._client.delete_workflows([task.id])
+        finally:
+            self._running.discard(task.id)
+            self.changed.set()
 
     def stop(self, seconds: float) -> bool:
         """Take no more tasks, and wait for those that run. False if some still do."""
         deadline = time.monotonic() + seconds
         DBOS.destroy(workflow_completion_timeout_sec=math.ceil(seconds) if self._running else 0)
         while self._running and time.monotonic() < deadline:  # one may have been taken at the last moment
-            time.sleep(_POLL_SECONDS)
+            time.sleep(POLL_SECONDS)
         return not self._running
 
     def wait_for(self, job_id: str, device: str, seconds: float) -> None:
-        """Until no worker drives the device for this job, or the time is up."""
+        """Wait until no worker drives the device for this job, or the time is up."""
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
             held = self._tasks(status="PENDING", queue_name=_DEVICE.format(device), load_input=True)
             if all(task.input["args"][0] != job_id for task in held):
                 return
-            time.sleep(_POLL_SECONDS)
+            time.sleep(POLL_SECONDS)
 
     def holders(self) -> Counter[str]:
         """How many tasks each worker has taken and not finished."""
@@ -139,6 +191,20 @@ class Queue:
             with outages():
                 self._client.delete_workflows([task.workflow_id for task in spent])
 
+    def _due(self, connection: sa.Connection, worker: str, devices: Sequence[str]) -> list[str]:
+        """The ids of the tasks that the worker may start, within the bounds that `listen` gives to DBOS."""
+        running, column = set(self._running), _STATUS.c
+        held = connection.execute(sa.select(_STATUS).where(column.status == "PENDING")).all()
+        due: list[str] = []
+        for name, bounds in _bounds(devices).items():
+            own = {task.workflow_uuid for task in held if (task.executor_id, task.queue_name) == (worker, name)}
+            due += own - running
+            counted = sum(task.queue_name == name for task in held) if "global_concurrency" in bounds else len(own)
+            if (room := bounds["worker_concurrency"] - counted) > 0:
+                waiting = sa.select(column.workflow_uuid).where(column.status == "ENQUEUED", column.queue_name == name)
+                due += connection.scalars(waiting.order_by(column.priority, column.created_at).limit(room))
+        return due
+
     def _put(self, connection: sa.Connection, queue: str, arguments: Sequence[Any], priority: int = 0) -> None:
         options = EnqueueOptions(
             workflow_name=_TASK, queue_name=queue, workflow_id=uuid.uuid4().hex, app_version=_VERSION
@@ -146,6 +212,7 @@ class Queue:
         if priority:
             options["priority"] = priority
         self._client.enqueue_in_transaction(connection, options, *arguments)
+        self.changed.set()
 
     def _put_back(self, tasks: Sequence[Any]) -> int:
         with outages():
@@ -156,3 +223,13 @@ class Queue:
     def _tasks(self, load_input: bool = False, **filters: Any) -> list[Any]:
         with outages():
             return self._client.list_workflows(name=_TASK, load_input=load_input, load_output=False, **filters)
+
+
+def _bounds(devices: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """The queues that a worker with these devices serves, and how many tasks of each may run at once."""
+    return {
+        _ROUNDS: {"worker_concurrency": _ROUNDS_AT_ONCE},
+        _SPANS: {"worker_concurrency": _SPANS_AT_ONCE},
+        # A task is never cancelled in DBOS, which would free its place while the device is still in use.
+        **{_DEVICE.format(name): {"worker_concurrency": 1, "global_concurrency": 1} for name in devices},
+    }

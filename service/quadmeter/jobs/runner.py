@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from quadmeter.blas import one_blas_thread
 from quadmeter.devices.device import Device
 from quadmeter.errors import InputError, LimitError
 from quadmeter.estimation.rounds import PlannedRound
@@ -41,6 +42,11 @@ class _Block(NamedTuple):
 
 
 class Runner:
+    """Runs a worker's tasks. It measures on so many `threads`, and keeps at most `spread` spans of a job open.
+
+    Once `stopping` is set, a task that would go on to further work queues that work instead.
+    """
+
     def __init__(
         self, database: Database, queue: Queue, threads: int, spread: int, devices: Mapping[str, Device]
     ) -> None:
@@ -51,17 +57,28 @@ class Runner:
         self.stopping = threading.Event()
 
     def __call__(self, job_id: str, span: Span | None, attempt: int = 1) -> None:
-        """Whatever goes wrong fails the job, except an outage of the database, which is waited out."""
+        """Measure the span or, without one, advance the job.
+
+        Whatever goes wrong fails the job, except an outage of the database, which is waited out.
+        """
         if attempt > _MOST_ATTEMPTS:
             detail = f"Workers died {_MOST_ATTEMPTS} times at one point of this job, perhaps for lack of memory."
             _patiently(partial(self._fail, job_id, JobFailure(code="internal_error", detail=detail)))
             return
         try:
-            _patiently(partial(self._advance, job_id) if span is None else partial(self._measure_queued, span))
+            with one_blas_thread():
+                _patiently(partial(self._advance, job_id) if span is None else partial(self._measure_queued, span))
         except NotFoundError:
             _log.debug("The job was deleted", extra={"job_id": job_id})
         except Exception as error:
+            if isinstance(error, RuntimeError) and "interpreter shutdown" in str(error):
+                self.stopping.set()  # a program ends without closing its LocalClient, and the job is not at fault
+                raise
             _patiently(partial(self._fail, job_id, _failure(error), error))
+
+    def close(self) -> None:
+        """End the measuring threads, once no task runs."""
+        self._pool.shutdown()
 
     def _advance(self, job_id: str) -> None:
         """A device is held for the whole job. Its queue sees to that, and its lock if a live worker is handed over."""

@@ -13,8 +13,6 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial, reduce
 from operator import add
 
-from threadpoolctl import threadpool_limits
-
 from quadmeter.estimation.rounds import PlannedRound, Round
 from quadmeter.estimation.tally import Tally, excerpt_quota, tally_shots, tally_values
 from quadmeter.pipeline.experiment import Experiment
@@ -23,9 +21,6 @@ from quadmeter.pipeline.schedule import next_round
 from quadmeter.simulators.protocol import Sampler
 
 _CHUNK_VALUES = 2**17
-
-# The cores are shared out by block. Threads inside BLAS would fight over them, and change how sums round.
-threadpool_limits(1, "blas")
 
 
 def measure(experiment: Experiment, sampler: Sampler, threads: int | None = None) -> Report:

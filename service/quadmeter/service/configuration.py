@@ -3,18 +3,21 @@
 import ipaddress
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field, SecretStr, ValidationError, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
+from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 
 from quadmeter.errors import InputError
 from quadmeter.limits import Limits
 
 
 class Configuration(BaseSettings):
+    """How a service runs. Each field is read from the variable of its name, such as `QUADMETER_DATA_DIR`."""
+
     model_config = SettingsConfigDict(
         env_prefix="QUADMETER_", env_nested_delimiter="__", env_ignore_empty=True, frozen=True
     )
@@ -33,7 +36,7 @@ class Configuration(BaseSettings):
 
     worker_id: str | None = Field(default=None, pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$")
     threads: int | None = Field(default=None, ge=1, le=1024)
-    """That a worker measures on. By default, one for each core."""
+    """How many threads a worker measures on. By default, one for each core."""
     job_spread: int = Field(default=16, ge=1, le=1024)
     """The most spans of one job that are under way at once. A worker takes two."""
     stop_seconds: float = Field(default=20.0, ge=0, le=86_400)
@@ -51,9 +54,11 @@ class Configuration(BaseSettings):
 
     @property
     def keys(self) -> list[str]:
+        """The keys that the service accepts. With none, it serves this machine alone."""
         return self.api_keys.get_secret_value().replace(",", " ").split()
 
     def require_safe_host(self) -> None:
+        """Refuse to listen beyond this machine without a key."""
         if not self.keys and not is_loopback(self.host):
             raise InputError(
                 f"Without a key, anyone who reaches {self.host!r} could use the service, so it will not listen there. "
@@ -83,21 +88,49 @@ class Configuration(BaseSettings):
         return path and path.expanduser()
 
 
+class _GivenConfiguration(Configuration):
+    """A configuration that reads no variable."""
+
+    @classmethod
+    def settings_customise_sources(
+        cls, settings_cls: type[BaseSettings], init_settings: PydanticBaseSettingsSource, *_: Any, **__: Any
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return (init_settings,)
+
+
 def load_configuration(**flags: Any) -> Configuration:
-    """The settings, or an `InputError` whose field is the variable at fault. A flag that is not None wins."""
+    """Read the variables, or raise an `InputError` whose field is the one at fault. A flag that is not None wins."""
     try:
-        return Configuration(**{name: flag for name, flag in flags.items() if flag is not None})
+        return Configuration(**_given(flags))
     except SettingsError as error:
         raise InputError(f"The QUADMETER_ variables cannot be read: {error}.") from None
     except ValidationError as error:
-        fault = error.errors()[0]
-        variable = "QUADMETER_" + "__".join(map(str, fault["loc"])).upper()
-        unknown = fault["type"] == "unexpected_keyword_argument"
-        cause = f"No such limit; they are {', '.join(asdict(Limits()))}" if unknown else fault["msg"]
-        raise InputError(f"{cause}.", variable) from None
+        cause, place = _first_fault(error)
+        raise InputError(cause, "QUADMETER_" + "__".join(place).upper()) from None
+
+
+def given_configuration(**arguments: Any) -> Configuration:
+    """The defaults with those arguments that are not None, whatever the environment holds."""
+    try:
+        return _GivenConfiguration(**_given(arguments))
+    except ValidationError as error:
+        cause, place = _first_fault(error)
+        raise InputError(cause, ".".join(place)) from None
+
+
+def _given(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _first_fault(error: ValidationError) -> tuple[str, list[str]]:
+    fault = error.errors()[0]
+    unknown = fault["type"] == "unexpected_keyword_argument"
+    cause = f"No such limit; they are {', '.join(asdict(Limits()))}" if unknown else fault["msg"]
+    return f"{cause}.", list(map(str, fault["loc"]))
 
 
 def is_loopback(host: str) -> bool:
+    """Whether a name or an address can only mean this machine."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

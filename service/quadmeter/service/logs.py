@@ -26,7 +26,7 @@ class _Json(logging.Formatter):
 
 
 class _Unrepeated(logging.Filter):
-    """A database that is down is found to be so many times a second."""
+    """Lets each warning through once in ten seconds: a database that is down is found so many times a second."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -43,7 +43,10 @@ class _Unrepeated(logging.Filter):
 
 
 def configure(level: str) -> None:
-    """`level` is that of the service's own lines. Libraries log from warnings up."""
+    """Take over the logging of this process, which only the commands that serve may do.
+
+    `level` is that of the service's own lines. Libraries log from warnings up.
+    """
     handler = logging.StreamHandler()
     handler.setFormatter(_Json())
     handler.addFilter(_Unrepeated())

@@ -55,6 +55,11 @@ class Plans:
         """A stored plan, with the numbers of shots that have arrived."""
         return _counted(*self._snapshot(plan_id))
 
+    def request(self, plan_id: str) -> models.Request:
+        """The request that a plan was made for."""
+        with self._database.read() as connection:
+            return plans.request(connection, plan_id)[0]
+
     def delete(self, plan_id: str) -> None:
         """Remove a plan, with its shots."""
         with self._database.write() as connection:

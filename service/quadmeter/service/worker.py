@@ -4,14 +4,15 @@ import logging
 import os
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from threading import Thread
+from threading import Event, Thread
 
 from filelock import BaseFileLock, FileLock, Timeout
 
 from quadmeter.errors import InputError
+from quadmeter.jobs.poller import Poller
 from quadmeter.jobs.runner import Runner
 from quadmeter.pipeline.measure import cores
 from quadmeter.service.facade import Service
@@ -23,24 +24,16 @@ _SWEEP_SECONDS = 10.0
 
 @contextmanager
 def working(service: Service) -> Iterator[str]:
-    """Run jobs in the background: all simulated ones, and those of the desk's devices. Gives the worker's name."""
-    configuration = service.configuration
-    runner = Runner(
-        service.database, service.queue, configuration.threads or cores(), configuration.job_spread, service.devices
-    )
+    """Run jobs in the background: all simulated ones, and those of the service's devices. Gives the worker's name.
 
-    def sweep(name: str) -> None:
-        while not runner.stopping.wait(_SWEEP_SECONDS):
-            try:
-                relieve_the_dead(service)
-                service.queue.sweep(name)
-            except Exception:
-                _log.warning("The queue could not be swept", exc_info=True)
+    It is for a process that is quadmeter's own: it starts DBOS, and ends the process if tasks will not stop.
+    """
+    configuration, runner = service.configuration, _runner(service)
 
     with _name(service) as name:
         relieve_the_dead(service)
         service.queue.listen(name, runner, list(service.devices))
-        Thread(target=sweep, args=[name], name="sweep", daemon=True).start()
+        _start_sweeping(service, name, runner.stopping)
         _log.info("Worker started", extra={"worker": name})
         try:
             yield name
@@ -55,19 +48,55 @@ def working(service: Service) -> Iterator[str]:
             _log.info("Worker stopped", extra={"worker": name})
 
 
+@contextmanager
+def working_on_threads(service: Service) -> Iterator[str]:
+    """As `working`, within a user's process and on SQLite. It leaves no thread behind, however long a task takes."""
+    with _name(service) as name, closing(_runner(service)) as runner:
+        relieve_the_dead(service)
+        poller = Poller(service.queue, name, runner, list(service.devices))
+        sweeper = _start_sweeping(service, name, runner.stopping)
+        try:
+            yield name
+        finally:
+            poller.stop()
+            sweeper.join()
+
+
 def relieve_the_dead(service: Service) -> None:
-    """On SQLite all workers lock their names in one directory, so a name that is free is a dead worker's."""
+    """Put the tasks of dead workers back in the queue, if the database is SQLite.
+
+    There all workers lock their names in one directory, so a name that is free is a dead worker's.
+    """
     if service.database.embedded:
         for name in service.queue.holders():
             with suppress(Timeout), _lock(service, name):
                 _log.warning("Tasks handed over", extra={"worker": name, "tasks": service.queue.hand_over(name)})
 
 
+def _start_sweeping(service: Service, name: str, stopping: Event) -> Thread:
+    def sweep() -> None:
+        while not stopping.wait(_SWEEP_SECONDS):
+            try:
+                relieve_the_dead(service)
+                service.queue.sweep(name)
+            except Exception:
+                _log.warning("The queue could not be swept", exc_info=True)
+
+    thread = Thread(target=sweep, name="quadmeter sweep", daemon=True)
+    thread.start()
+    return thread
+
+
+def _runner(service: Service) -> Runner:
+    threads, spread = service.configuration.threads or cores(), service.configuration.job_spread
+    return Runner(service.database, service.queue, threads, spread, service.devices)
+
+
 def _lock(service: Service, name: str) -> BaseFileLock:
     database = service.database
     directory = Path(database.url.database or "").parent if database.embedded else service.configuration.data_dir
     directory.mkdir(mode=0o700, parents=True, exist_ok=True)
-    return FileLock(directory / f"worker-{name}.lock", blocking=False)
+    return FileLock(directory / f"worker-{name}.lock", blocking=False, thread_local=False)
 
 
 @contextmanager

@@ -12,20 +12,25 @@ from quadmeter.simulators.choice import SIMULATORS
 from quadmeter.wire.requests import Setup, set_up
 from quadmeter_client import models
 
+_HOW_TO_DECLARE = ". Devices are declared in a file: the service's QUADMETER_DEVICES, or a LocalClient's `devices`"
+
 
 def named_device(request: models.Request, devices: Mapping[str, Device]) -> Device | None:
-    """None for a simulator."""
+    """The device that a request names as its backend, or None for a simulator. An unknown name is refused."""
     if (name := request.backend) is None or name in SIMULATORS:
         return None
     if name not in devices:
         known = ", ".join([*SIMULATORS, *devices])
-        hint = "" if devices else ". Devices are declared on the service, in the file that QUADMETER_DEVICES names"
+        hint = "" if devices else _HOW_TO_DECLARE
         raise InputError(f"there is no backend {name[:80]!r}; there are {known}{hint}", "backend")
     return devices[name]
 
 
 def device_setup(request: models.Request, limits: Limits, name: str, modes: int) -> Setup:
-    """It has no sampler and needs no device, so that any process can report the job. A state is only the prior."""
+    """Set a request up for the device `name`, which has so many `modes`. A state in it is only the prior.
+
+    The setup has no sampler and needs no device, so that any process can report the job.
+    """
     if request.dims is not None:
         raise InputError(f"{name!r} measures quadratures, not levels: leave out dims, or upload to a plan", "dims")
     setup = set_up(request.model_copy(update={"backend": None}), limits, limits.job_shots, measuring=False)
@@ -39,6 +44,7 @@ def device_setup(request: models.Request, limits: Limits, name: str, modes: int)
 
 
 def simulators(limits: Limits) -> list[models.Backend]:
+    """The simulators as backends, each with the most modes that it takes under these limits."""
     most = {"fock": min(MAX_MODES, limits.modes)}
     return [
         models.Backend(name=name, description=description, simulated=True, modes=most.get(name, limits.modes))
@@ -47,6 +53,7 @@ def simulators(limits: Limits) -> list[models.Backend]:
 
 
 def wire_device(device: Device, health: Health) -> models.Backend:
+    """A device as a backend, with the health that was found for it."""
     return models.Backend(
         name=device.name,
         description=device.description,

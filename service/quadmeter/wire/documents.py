@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -25,11 +26,12 @@ class TooLargeError(LimitError):
 
 
 def read_request(content: bytes, limits: Limits | None) -> Request:
-    """Decode and validate. `limits` is None where another service will apply its own."""
+    """Decode and validate the JSON of a request. `limits` is None where another service will apply its own."""
     return validated(Request, read_document(content, limits))
 
 
 def read_document(content: bytes, limits: Limits | None) -> Any:
+    """Parse JSON into plain values. With `limits`, what is too large is refused before it takes much memory."""
     if limits:
         require_size(len(content), limits)
         _require_few_values(content, limits)
@@ -40,13 +42,20 @@ def read_document(content: bytes, limits: Limits | None) -> Any:
 
 
 def validated(model: type[_Model], document: Any) -> _Model:
+    """A document as an instance of a wire model, or an `InputError` that names the first field at fault."""
     try:
         return model.model_validate(document)
     except ValidationError as error:
         raise InputError(*describe(error)) from None
 
 
+def parameter_error(fault: Mapping[str, Any]) -> InputError:
+    """The refusal of a parameter in a query, a path or a header, from pydantic's account of its fault."""
+    return InputError(f"{fault['msg']}.", str(fault["loc"][-1]))
+
+
 def require_size(size: int, limits: Limits) -> None:
+    """Refuse a body of `size` bytes if that is past the limit on an upload."""
     if size > limits.upload_bytes:
         raise TooLargeError(f"The request is larger than the limit of {limits.upload_bytes:,} bytes.")
 

@@ -26,6 +26,8 @@ _OF_THE_LAYOUT = ("columns", "dataset")
 
 @dataclass(frozen=True)
 class ShotFile:
+    """A file of shots, as its bytes or its path, with the name by which messages call it."""
+
     content: bytes | Path
     name: str
     angles: str = ""
@@ -36,6 +38,11 @@ class ShotFile:
 
 @dataclass(frozen=True, eq=False)
 class Data:
+    """The shots of an analysis or an application, with the warnings that reading them raised.
+
+    `vacuum` holds readings with the signal blocked and `dark` those with all light blocked, both (shots, modes).
+    """
+
     records: Sequence[Recorded] = ()
     vacuum: Numbers | None = None
     dark: Numbers | None = None
@@ -45,7 +52,10 @@ class Data:
 def read_files(
     files: Sequence[ShotFile], vacuum: ShotFile | None, dark: ShotFile | None, options: ReadOptions, max_bytes: int
 ) -> Data:
-    """`max_bytes` bounds the numbers of all files together."""
+    """Read a record from each file, and the vacuum and dark readings if there are any.
+
+    `max_bytes` bounds the numbers of all files together.
+    """
     angles = [_angles(file) for file in files]
     notices: list[Notice] = []
 

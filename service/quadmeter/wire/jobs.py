@@ -1,19 +1,43 @@
-"""From a request to the setup of a job, within the limits on work and on kept shots."""
+"""Jobs on the wire: the query that lists them, and a request's setup within the limits on work and kept shots."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from math import ceil
+from typing import Any, Self
+
+from pydantic import BaseModel, Field, ValidationError
 
 from quadmeter.errors import LimitError
 from quadmeter.limits import Limits
 from quadmeter.wire.backends import device_setup
+from quadmeter.wire.documents import parameter_error
 from quadmeter.wire.requests import Setup, set_up
 from quadmeter_client import models
+from quadmeter_client.models._job import JobStatus
+from quadmeter_client.models._request import LABEL_PATTERN
+
+
+class JobQuery(BaseModel):
+    """Which jobs to list: the query of `GET /v1/jobs`."""
+
+    status: JobStatus | None = None
+    label: str | None = Field(default=None, max_length=200, pattern=LABEL_PATTERN)
+    limit: int = Field(default=100, ge=1, le=1000)
+    cursor: str | None = Field(default=None, pattern=r"^[0-9]{1,9}$", description="A page's `next_cursor`.")
+
+    @classmethod
+    def read(cls, query: Mapping[str, Any]) -> Self:
+        """Validate the values as the text that they would be in a URL."""
+        try:
+            return cls.model_validate({name: str(value) for name, value in query.items()})
+        except ValidationError as error:
+            raise parameter_error(error.errors()[0]) from None
 
 
 def job_setup(request: models.Request, limits: Limits, device_modes: int | None = None) -> Setup:
-    """Called when a job is submitted, and again by every process that works on it or reports it.
+    """Set a job's request up. `device_modes` is given if its backend is a device.
 
-    `device_modes` is given if the request's backend is a device.
+    It is called when the job is submitted, and again by every process that works on it or reports it.
     """
     if device_modes is not None:
         return device_setup(request, limits, request.backend or "", device_modes)
@@ -23,7 +47,10 @@ def job_setup(request: models.Request, limits: Limits, device_modes: int | None 
 def admit_job(
     request: models.Request, limits: Limits, most_work: float, kept_outcomes: int, device_modes: int | None = None
 ) -> Setup:
-    """Refuse what cannot run as a job. The request of the answer says whether the samples are kept."""
+    """Set a new job up, or refuse one that is past `most_work` multiplications or `kept_outcomes` stored numbers.
+
+    The request in the answer says whether the samples are kept, as a device's always are.
+    """
     setup = within_work(job_setup(request, limits, device_modes), most_work)
     if request.keep_samples or device_of(setup) is not None:
         most = kept_outcomes // max(len(setup.experiment.goal.modes), 1)
@@ -38,7 +65,7 @@ def device_of(setup: Setup) -> str | None:
 
 
 def within_work(setup: Setup, most: float) -> Setup:
-    """Refuse a run that would take too long."""
+    """Refuse a run that would take more than `most` multiplications, or cut a precision's default budget to fit."""
     goal = setup.experiment.goal
     per_shot = max(len(goal.modes) ** 2 + sum(len(o.terms) * o.locality for o in goal.observables), 1)
     per_shot += ceil(setup.shot_work)

@@ -18,29 +18,13 @@ _BYTES_PER_NUMBER = 16  # a parsed number takes several times the memory of its 
 _Row = Annotated[list[StrictFloat | None], Field(fail_fast=True)]
 _FLAT: TypeAdapter[Any] = TypeAdapter(_Row)
 _ROWS: TypeAdapter[Any] = TypeAdapter(Annotated[list[_Row], Field(fail_fast=True)])
-_NUMBER = {"type": ["number", "null"]}
-
-TAKES_SHOTS = {
-    "requestBody": {
-        "required": True,
-        "content": {
-            "application/json": {
-                "schema": {
-                    "type": "object",
-                    "required": ["samples"],
-                    "additionalProperties": False,
-                    "properties": {"samples": {"type": "array", "items": {"type": "array", "items": _NUMBER}}},
-                },
-                "example": {"samples": [[0.31, -1.2], [1.7, 0.05]]},
-            },
-            "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
-        },
-    }
-}
 
 
 def read_upload(body: bytes, media_type: str, options: ReadOptions, limits: Limits) -> Shots:
-    """The content decides, since lab software seldom names it rightly. JSON's `samples` may come back flat."""
+    """Read the shots of an upload, as (shots, modes), or flat if JSON gave them so.
+
+    The content decides between JSON and a file, since lab software seldom names the media type rightly.
+    """
     head = body[:256].decode(json.detect_encoding(body), "ignore").lstrip("\ufeff \t\r\n")
     if media_type.lower().startswith("multipart/") or re.match(r"samples=|%7B", head, re.IGNORECASE):
         raise MalformedError(

@@ -48,7 +48,7 @@ class _Part:
 
 
 def read_body(body: bytes, content_type: str, limits: Limits) -> tuple[Any, Data | None]:
-    """The request as a JSON document, and the data of its files if it is a form."""
+    """Split a body into the request as a JSON document and, if it is a multipart form, the shots of its files."""
     kind, parameters = parse_options_header(content_type)
     if kind.lower() != b"multipart/form-data":
         return read_document(body, limits), None
