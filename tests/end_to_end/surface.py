@@ -25,6 +25,8 @@ from pydantic import BaseModel
 from pydantic_settings import BaseSettings
 
 MODULES = ("quadmeter", "quadmeter.drivers", "quadmeter_client", "quadmeter_client.models", "quadmeter_client.states")
+_NEVER_CALLED = {"__post_init__", "__setattr__", "__delattr__", "__reduce__"}
+_NEVER_CALLED |= {"Observable.__init__", "JobHandle.__init__", "AsyncJobHandle.__init__"}  # only the client makes these
 
 
 def current():
@@ -158,7 +160,7 @@ def of_class(name, cls, with_fields=True):
             members[member] = ["required"] * is_protocol
     yield f"class {name}", members
     for member, method in methods.items():
-        if member != "__post_init__" and not member.startswith("__get_pydantic"):
+        if member not in _NEVER_CALLED and f"{name}.{member}" not in _NEVER_CALLED:
             yield from of_function(f"{name}.{member}", method)
 
 

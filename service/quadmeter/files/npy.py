@@ -2,6 +2,7 @@
 
 import io
 import math
+import threading
 import tokenize
 import warnings
 import zipfile
@@ -18,6 +19,7 @@ from quadmeter.files.model import Content
 from quadmeter.files.variables import Variable, require_few
 
 _HEADER_BYTES = 16_384
+_filters_lock = threading.Lock()  # two overlapping `catch_warnings` would leave the process's warnings ignored
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, UnicodeError, OverflowError)
 
 
@@ -55,7 +57,7 @@ def _variable(name: str, head: bytes, size: int, read: Callable[[int], Content])
     try:
         major, _ = np.lib.format.read_magic(file)
         header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
-        with warnings.catch_warnings(action="ignore"):
+        with _filters_lock, warnings.catch_warnings(action="ignore"):
             shape, fortran, dtype = header(file)
         if major == 3 and dtype.names:
             dtype.names = tuple(field.encode("latin-1").decode() for field in dtype.names)
