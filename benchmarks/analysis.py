@@ -15,7 +15,7 @@ import numpy as np
 from quadmeter.files import ReadOptions, read_shots
 from quadmeter.limits import Limits
 from quadmeter.service import stateless
-from quadmeter.wire.analysis import Recorded
+from quadmeter.wire.analysis import RecordArrays
 from quadmeter_client import models, states
 from tests.records.bench import PHOTONS, SIX, XP, along, at_angles, flashes, normals, photon, read_as, run, sweep
 
@@ -38,7 +38,7 @@ def speed(shots: int) -> None:
 
     def from_files(paths: dict[Path, list[float] | None], columns: str | None = None) -> None:
         found = [(read_shots(path, options=ReadOptions(columns)), angles) for path, angles in paths.items()]
-        run("n0", [Recorded(read.samples, angles, read.phases) for read, angles in found])
+        run("n0", [RecordArrays(read.samples, angles, read.phases) for read, angles in found])
 
     def show(label: str, taken: float, other: str, allowed: float) -> None:
         print(f"{label:<28}{taken:8.3f} s{taken / allowed:7.2f} × {other} ({allowed:.3f} s)")
@@ -56,7 +56,9 @@ def speed(shots: int) -> None:
         show(".npy, swept", seconds(lambda: from_files({binary: None}, "phase,q0")), "simulating", simulated)
 
 
-def in_volts(rng: np.random.Generator, records: list[Recorded], shots: int, memory: float = 0.0) -> dict[str, object]:
+def in_volts(
+    rng: np.random.Generator, records: list[RecordArrays], shots: int, memory: float = 0.0
+) -> dict[str, object]:
     """Through a detector with loss, electronic noise, gain and offset, with its vacuum and dark records."""
 
     def volts(y: np.ndarray) -> np.ndarray:
@@ -99,7 +101,7 @@ def coverage(seeds: int) -> None:
 
 def alarms(seeds: int) -> None:
     def many_modes(rng: np.random.Generator) -> dict[str, object]:
-        records = [Recorded(rng.normal(size=(200, 12)), np.full(12, angle)) for angle in SIX[[0, 1, 3, 5]]]
+        records = [RecordArrays(rng.normal(size=(200, 12)), np.full(12, angle)) for angle in SIX[[0, 1, 3, 5]]]
         return {"records": records, "observables": " + ".join(f"n{mode}" for mode in range(12))}
 
     squeezed = {"mean": np.zeros(2), "cov": np.diag([0.05, 20.0])}

@@ -10,7 +10,7 @@ from quadmeter_client._applications import AsyncApplications
 from quadmeter_client._connection import Connection
 from quadmeter_client._errors import MeasurementError
 from quadmeter_client._jobs import AsyncJobHandle
-from quadmeter_client._measuring import Acquire, Measurement, check_arguments
+from quadmeter_client._measuring import Acquire, Measurement, check_arguments, reference_tables
 from quadmeter_client._request import Observables, Options, StateLike
 from quadmeter_client._sweep import Sweep
 from quadmeter_client._sweeping import Family, Sweeping
@@ -97,26 +97,33 @@ class AsyncClient(AsyncApplications):
         acquire: Acquire,
         state: StateLike | None = None,
         *,
+        vacuum: ArrayLike | None = None,
+        dark: ArrayLike | None = None,
         piece_shots: int | None = None,
         progress: bool | None = False,
         **options: Unpack[Options],
     ) -> Result:
         """As `Client.measure`, but `acquire` may be a coroutine function."""
         check_arguments(acquire, piece_shots)
+        references = reference_tables(vacuum, dark)
         plan = await self._transport.send(calls.plan(observables, state, options, adaptive=True))
-        return await self.resume(plan.id, acquire, piece_shots=piece_shots, progress=progress)
+        return await self.resume(plan.id, acquire, piece_shots=piece_shots, progress=progress, **references)
 
     async def resume(
         self,
         plan: str | MeasurementError,
         acquire: Acquire,
         *,
+        vacuum: ArrayLike | None = None,
+        dark: ArrayLike | None = None,
         piece_shots: int | None = None,
         progress: bool | None = False,
     ) -> Result:
         """As `Client.resume`."""
         check_arguments(acquire, piece_shots)
-        return await Measurement(plan, piece_shots, progress).run_async(self._transport, acquire)
+        return await Measurement(plan, piece_shots, progress, reference_tables(vacuum, dark)).run_async(
+            self._transport, acquire
+        )
 
     async def plan_result(self, plan_id: str) -> Result:
         """As `Client.plan_result`."""

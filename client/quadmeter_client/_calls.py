@@ -1,5 +1,6 @@
 """Each call to the service as a value, so that the blocking, the asynchronous and the local client make the same."""
 
+import hashlib
 import re
 import uuid
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from pydantic_core import to_json
 from quadmeter_client._errors import InvalidRequestError
 from quadmeter_client._request import Observables, Options, StateLike, request_body
 from quadmeter_client.models import Backend, Health, Job, JobPage, Plan, Result, RoundPlan
-from quadmeter_client.models._plan import Receipt
+from quadmeter_client.models._plan import Receipt, ReferenceReceipt
 
 Answer = TypeVar("Answer")
 
@@ -80,9 +81,22 @@ def upload(plan_id: str, index: int, rows: NDArray[Any]) -> Call[Receipt]:
 
     They go as JSON, whose columns cannot be taken for a time or an index. Every digit is kept.
     """
-    route, body = "/v1/plans/{id}/settings/{index}/samples", to_json({"samples": rows.tolist()}, inf_nan_mode="null")
-    key = {"Idempotency-Key": uuid.uuid4().hex}
-    return Call("POST", route, Receipt.model_validate_json, body, headers=key, id=plan_id, index=index)
+    route, key = "/v1/plans/{id}/settings/{index}/samples", {"Idempotency-Key": uuid.uuid4().hex}
+    return Call("POST", route, Receipt.model_validate_json, _samples(rows), headers=key, id=plan_id, index=index)
+
+
+def upload_reference(plan_id: str, name: str, rows: NDArray[Any], start: int) -> Call[ReferenceReceipt]:
+    """Add `rows` to the `vacuum` or `dark` record of a plan. They begin at row `start` of the caller's array.
+
+    The key follows from the readings, so that a record which is given again on resuming counts once.
+    """
+    body = _samples(rows)
+    key = {"Idempotency-Key": f"{name}-{start}-{hashlib.sha256(body).hexdigest()}"}
+    return Call("POST", f"/v1/plans/{{id}}/{name}", ReferenceReceipt.model_validate_json, body, headers=key, id=plan_id)
+
+
+def _samples(rows: NDArray[Any]) -> bytes:
+    return to_json({"samples": rows.tolist()}, inf_nan_mode="null")
 
 
 def next_round(plan_id: str) -> Call[Plan]:

@@ -10,7 +10,7 @@ from quadmeter_client._applications import Applications
 from quadmeter_client._connection import Connection
 from quadmeter_client._errors import MeasurementError
 from quadmeter_client._jobs import JobHandle
-from quadmeter_client._measuring import Acquire, Measurement, check_arguments
+from quadmeter_client._measuring import Acquire, Measurement, check_arguments, reference_tables
 from quadmeter_client._request import Observables, Options, StateLike
 from quadmeter_client._sweep import Sweep
 from quadmeter_client._sweeping import Family, Sweeping
@@ -115,6 +115,8 @@ class Client(Applications):
         acquire: Acquire,
         state: StateLike | None = None,
         *,
+        vacuum: ArrayLike | None = None,
+        dark: ArrayLike | None = None,
         piece_shots: int | None = None,
         progress: bool | None = None,
         **options: Unpack[Options],
@@ -126,22 +128,31 @@ class Client(Applications):
         time, with the settings taking turns. `state` is only what to plan for; without one, a pilot round finds out.
         The options are those of `estimate`. Each piece is stored as it comes, and a `MeasurementError` says how to
         go on.
+
+        With `vacuum`, an array of readings with the signal blocked, `acquire` may return volts or any other unit.
+        `dark` has readings with the local oscillator blocked too, and gives the electronic noise.
         """
         check_arguments(acquire, piece_shots)
+        references = reference_tables(vacuum, dark)
         plan = self._transport.send(calls.plan(observables, state, options, adaptive=True))
-        return self.resume(plan.id, acquire, piece_shots=piece_shots, progress=progress)
+        return self.resume(plan.id, acquire, piece_shots=piece_shots, progress=progress, **references)
 
     def resume(
         self,
         plan: str | MeasurementError,
         acquire: Acquire,
         *,
+        vacuum: ArrayLike | None = None,
+        dark: ArrayLike | None = None,
         piece_shots: int | None = None,
         progress: bool | None = None,
     ) -> Result:
-        """Measure what a plan still lacks. `plan` is its id, or the error that `measure` raised."""
+        """Measure what a plan still lacks. `plan` is its id, or the error that `measure` raised.
+
+        A `vacuum` or `dark` array adds to the plan's own record, unless it was given before.
+        """
         check_arguments(acquire, piece_shots)
-        return Measurement(plan, piece_shots, progress).run(self._transport, acquire)
+        return Measurement(plan, piece_shots, progress, reference_tables(vacuum, dark)).run(self._transport, acquire)
 
     def plan_result(self, plan_id: str) -> Result:
         """The result from the shots that a plan has received so far."""

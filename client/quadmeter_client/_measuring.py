@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from quadmeter_client import _calls as calls
 from quadmeter_client._errors import InvalidRequestError, MeasurementError
@@ -33,13 +33,31 @@ def check_arguments(acquire: object, piece_shots: int | None) -> None:
         raise InvalidRequestError(f"A piece has a whole number of shots, at least 1; got {piece_shots}.", "piece_shots")
 
 
+def reference_tables(vacuum: ArrayLike | None, dark: ArrayLike | None) -> dict[str, NDArray[np.float64]]:
+    """The calibration records that are given, by name, as shots × modes. A flat array is one mode."""
+    given = {"vacuum": vacuum, "dark": dark}
+    tables = {name: _readings(rows, name, "Give") for name, rows in given.items() if rows is not None}
+    return {name: rows if rows.ndim == 2 else rows.reshape(-1, 1) for name, rows in tables.items()}
+
+
 class Measurement:
     """One run of `measure` or `resume`: it asks `acquire` for what a plan lacks, and uploads that, round by round."""
 
-    def __init__(self, start: str | MeasurementError, piece_shots: int | None, progress: bool | None) -> None:
+    def __init__(
+        self,
+        start: str | MeasurementError,
+        piece_shots: int | None,
+        progress: bool | None,
+        references: dict[str, NDArray[np.float64]],
+    ) -> None:
         self._id = start if isinstance(start, str) else start.plan_id
         self._unsent: deque[calls.Call[Any]] = deque(() if isinstance(start, str) else start._unsent)
         self._piece_shots, self._progress = piece_shots, progress
+        for name, rows in references.items():
+            size = max(_PIECE_OUTCOMES // rows.shape[1], 1)
+            self._unsent += (
+                calls.upload_reference(self._id, name, rows[i : i + size], i) for i in range(0, len(rows), size)
+            )
 
     def run(self, transport: Transport, acquire: Acquire) -> Result:
         """Measure until the plan is final and complete, and return its result."""
@@ -128,11 +146,17 @@ def _angles(setting: Setting) -> Any:
 
 
 def _table(given: Any, plan: Plan, shots: int) -> NDArray[np.float64]:
+    rows = _readings(given, "acquire", "It should return")
+    if rows.ndim == 2:
+        return rows
+    one_shot = len(plan.modes) > 1 or (shots == 1 and rows.size == len(plan.settings[0].angles))
+    return rows.reshape((1, -1) if one_shot else (-1, 1))
+
+
+def _readings(given: Any, field: str, demand: str) -> NDArray[np.float64]:
+    """Real numbers in at most two dimensions, with NaN for those that are masked."""
     rows = np.asarray(given)
     if rows.dtype.kind not in "biuf" or rows.ndim > 2 or not rows.size:
         found = "None" if given is None else f"{rows.dtype} of shape {rows.shape}"
-        raise InvalidRequestError(f"It should return real numbers, shots × modes; got {found}.", "acquire")
-    if rows.ndim < 2:
-        one_shot = len(plan.modes) > 1 or (shots == 1 and rows.size == len(plan.settings[0].angles))
-        rows = rows.reshape((1, -1) if one_shot else (-1, 1))
-    return np.ma.filled(np.ma.asarray(given, np.float64), np.nan).reshape(rows.shape)
+        raise InvalidRequestError(f"{demand} real numbers, shots × modes; got {found}.", field)
+    return np.ma.filled(np.ma.asarray(given, np.float64), np.nan)

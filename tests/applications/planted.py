@@ -6,7 +6,7 @@ import numpy as np
 
 from quadmeter.limits import Limits
 from quadmeter.service.applications import apply
-from quadmeter.wire.analysis import Recorded
+from quadmeter.wire.analysis import RecordArrays
 from quadmeter.wire.files import Data
 from quadmeter_client import models, states
 from tests.records.bench import SIX, XP, along, at_angles, normals, sweep
@@ -29,7 +29,7 @@ def joint(rng, cov, settings, shots):
     """Records of two modes."""
     axes = [np.hstack([np.diag(np.cos(angles)), np.diag(np.sin(angles))]) for angles in settings]
     return [
-        Recorded(rng.multivariate_normal([0, 0], a @ cov @ a.T, shots), angles)
+        RecordArrays(rng.multivariate_normal([0, 0], a @ cov @ a.T, shots), angles)
         for a, angles in zip(axes, settings, strict=True)
     ]
 
@@ -58,7 +58,7 @@ def recorded(cov, mean, *, swept=False, volts=False, memory=0.0):
         if not volts:
             return run(models.Covariance(), Data(records))
         lossy = [np.sqrt(0.8) * r.samples + np.sqrt(0.2) * normals(rng, len(r.samples)) for r in records]
-        records = [Recorded(0.03 * y + 0.2, r.angles, r.phases) for y, r in zip(lossy, records, strict=True)]
+        records = [RecordArrays(0.03 * y + 0.2, r.angles, r.phases) for y, r in zip(lossy, records, strict=True)]
         return run(models.Covariance(noise={"efficiency": 0.8}), Data(records, 0.03 * normals(rng, 3000) + 0.2))
 
     return once, truths(cov, mean)
@@ -79,7 +79,7 @@ def kicks(seed):
     """A single photon, kicked along x by 1.5 in one shot of five."""
     rng = np.random.default_rng(seed)
     photon = rng.choice([-1, 1], 4000) * np.sqrt(rng.chisquare(3, 4000))
-    records = [Recorded(photon + 1.5 * (rng.random(4000) < 0.2), [0.0])]
+    records = [RecordArrays(photon + 1.5 * (rng.random(4000) < 0.2), [0.0])]
     return run(models.Displacement(probe=states.fock(1), quadratures=["x0"], order=4), Data(records))
 
 
@@ -122,7 +122,8 @@ def light_rates(seed):
     xs, ps = rng.normal(size=(2, 3000)) + rng.choice([0, 2, -2], 3000, p=[0.7, 0.2, 0.1]) * np.array([[1], [0]])
     errors = {name: {"gates": [states.gate("Xgate", x, modes=0)]} for name, x in (("right", 2.0), ("left", -2.0))}
     return run(
-        models.ErrorRates(probe=states.vacuum(), errors=errors), Data([Recorded(xs, [0]), Recorded(ps, [XP[1]])])
+        models.ErrorRates(probe=states.vacuum(), errors=errors),
+        Data([RecordArrays(xs, [0]), RecordArrays(ps, [XP[1]])]),
     )
 
 

@@ -6,7 +6,7 @@ from scipy.stats import binom
 
 from quadmeter.errors import InputError
 from quadmeter.wire import states as wire_states
-from quadmeter.wire.analysis import Recorded
+from quadmeter.wire.analysis import RecordArrays
 from quadmeter.wire.files import Data
 from quadmeter_client import models, states
 from tests.applications.planted import BELL_ERRORS, CASES, coverage, epr, flipped_bell, joint, run
@@ -161,7 +161,7 @@ def test_refusals(request_, field, cause):
 
 def test_x_and_p_give_duan_but_not_the_covariance():
     records = joint(np.random.default_rng(0), epr(1.0, 0.2), [[0, 0], [XP[1]] * 2], 500)
-    bright = Data([Recorded(r.samples + 1e4, r.angles) for r in records])
+    bright = Data([RecordArrays(r.samples + 1e4, r.angles) for r in records])
     assert run(models.Duan(), bright)["duan"].interval == pytest.approx(
         run(models.Duan(), Data(records))["duan"].interval
     )

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from quadmeter.limits import Limits
-from quadmeter.wire.analysis import Recorded, analyze
+from quadmeter.service.stateless import analyze
+from quadmeter.wire.analysis import RecordArrays
 from quadmeter_client.models._analysis import AnalysisOptions
 
 SIX = np.pi * np.arange(6) / 6
@@ -39,7 +40,7 @@ def flashes(rng, phases):
 
 
 def at_angles(rng, angles, shots, source=gaussian, **options):
-    return [Recorded(source(rng, np.full(shots, angle), **options), [angle]) for angle in angles]
+    return [RecordArrays(source(rng, np.full(shots, angle), **options), [angle]) for angle in angles]
 
 
 def sweep(shots, span=2 * np.pi):
@@ -48,8 +49,8 @@ def sweep(shots, span=2 * np.pi):
 
 
 def along(rng, phases, source=gaussian, **options):
-    return [Recorded(source(rng, phases, **options), phases=phases)]
+    return [RecordArrays(source(rng, phases, **options), phases=phases)]
 
 
 def read_as(records, detector):
-    return [Recorded(detector(np.asarray(r.samples)), r.angles, r.phases) for r in records]
+    return [RecordArrays(detector(np.asarray(r.samples)), r.angles, r.phases) for r in records]

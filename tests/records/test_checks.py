@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from quadmeter.wire.analysis import Recorded
+from quadmeter.wire.analysis import RecordArrays
 from tests.records.bench import SIX, XP, along, at_angles, flashes, gaussian, photon, read_as, run, sweep
 from tests.support.local import codes
 
@@ -66,7 +66,7 @@ def test_drift(take, moment):
 
 def test_records_at_one_angle_that_disagree():
     records = at_angles(np.random.default_rng(0), [0.0, 0.0], 2000)
-    assert "drift" in codes(run("x0", [records[0], Recorded(records[1].samples + 0.3, [0.0])]))
+    assert "drift" in codes(run("x0", [records[0], RecordArrays(records[1].samples + 0.3, [0.0])]))
 
 
 def test_a_wrong_hbar_is_told_with_the_one_that_fits(take):
@@ -86,15 +86,15 @@ def test_bad_rows_are_left_out_and_counted():
     [record] = along(np.random.default_rng(0), sweep(1000, 500.0))
     samples, phases, bad = record.samples.copy(), record.phases.copy(), [3, 10, 11, 20, 21, 22]
     samples[bad[:3]], phases[bad[3:]] = [np.nan, np.inf, 9.9e37], [np.nan, 1e9, -99_999]
-    result = run("n0", [Recorded(samples, phases=phases)])
-    assert result.value == run("n0", [Recorded(np.delete(samples, bad), phases=np.delete(phases, bad))]).value
+    result = run("n0", [RecordArrays(samples, phases=phases)])
+    assert result.value == run("n0", [RecordArrays(np.delete(samples, bad), phases=np.delete(phases, bad))]).value
     assert result.shots == 994
     assert message(result, "dropped_rows").startswith("6 of 1,000 rows were left out: 3 with an outcome")
 
 
 def test_placeholders_are_found_however_many_they_are():
     [record] = along(np.random.default_rng(0), sweep(1000))
-    result = run("n0", [Recorded(record.samples, phases=np.where(np.arange(1000) % 3, 9999, record.phases))])
+    result = run("n0", [RecordArrays(record.samples, phases=np.where(np.arange(1000) % 3, 9999, record.phases))])
     assert (result.shots, codes(result)) == (334, ["dropped_rows"])
     record.samples[5] = -999
     assert "one is -999" in message(run("n0", [record]), "outliers")

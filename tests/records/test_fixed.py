@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from quadmeter.errors import InputError
-from quadmeter.wire.analysis import Recorded
+from quadmeter.wire.analysis import RecordArrays
 from tests.records.bench import COV, MEAN, PHOTONS, SIX, XP, at_angles, run
 from tests.support.cases import outside_data
 from tests.support.local import codes
@@ -19,7 +19,7 @@ def noiseless(angle, repeats=1):
 
 def test_the_measured_gkp_state():
     files = sorted(outside_data("gkp").glob("*.npy"))
-    records = [Recorded(np.load(f), [np.radians(int(re.search(r"-?\d+", f.name)[0]))]) for f in files]
+    records = [RecordArrays(np.load(f), [np.radians(int(re.search(r"-?\d+", f.name)[0]))]) for f in files]
     result = run("n0", records, hbar=1)
     assert result.value == pytest.approx(1.323, abs=0.002)
     assert result.std_error == pytest.approx(0.006, abs=0.001)
@@ -29,9 +29,9 @@ def test_the_measured_gkp_state():
 @pytest.mark.parametrize("swept", [False, True])
 def test_any_angles_and_counts_give_the_moments_exactly(swept):
     angles, repeats = [-2.0, 0.1, 0.9, 0.9, 3.7, 8.0, 0.1 + np.pi, 2.2], [1, 5, 2, 3, 1, 7, 2, 1]
-    records = [Recorded(noiseless(a, n), [a]) for a, n in zip(angles, repeats, strict=True)]
+    records = [RecordArrays(noiseless(a, n), [a]) for a, n in zip(angles, repeats, strict=True)]
     if swept:
-        records[1:] = [Recorded(r.samples, phases=np.full(len(r.samples), r.angles[0])) for r in records[1:]]
+        records[1:] = [RecordArrays(r.samples, phases=np.full(len(r.samples), r.angles[0])) for r in records[1:]]
     result = run(["n0", "p0", "x0 p0 + p0 x0", "x0^4", "p0^3 + 2"], records)
     truths = [PHOTONS, -0.5, 2 * (0.4 - 0.8 * 0.5), 0.8**4 + 6 * 0.8**2 * 0.6 + 3 * 0.6**2, -0.125 - 1.5 * 2.4 + 2]
     assert [e.value for e in result.estimates] == pytest.approx(truths, abs=1e-10)
@@ -62,7 +62,7 @@ def test_correlations_between_modes_with_a_broken_mode_between_them():
     for angle, sign in zip(XP, (1, -1), strict=True):
         cov = np.array([[np.cosh(1), sign * np.sinh(1)], [sign * np.sinh(1), np.cosh(1)]])
         samples = np.insert(rng.multivariate_normal([0, 0], cov, 4000), 1, np.nan, axis=1)
-        records.append(Recorded(samples, [angle, rng.random(), angle]))
+        records.append(RecordArrays(samples, [angle, rng.random(), angle]))
     result = run("(x0 - x2)^2 + (p0 + p2)^2", records)
     assert abs(result.value - 4 / np.e) < 3 * result.std_error < 0.08
     assert (result.shots, codes(result), len(result.settings[0].angles)) == (8000, [], 3)
@@ -79,7 +79,7 @@ def test_correlations_between_modes_with_a_broken_mode_between_them():
 )
 def test_lacking_angles_are_named(observable, angles, lacking):
     with pytest.raises(InputError, match=lacking):
-        run(observable, [Recorded(np.ones((5, len(row))), row) for row in angles])
+        run(observable, [RecordArrays(np.ones((5, len(row))), row) for row in angles])
 
 
 @pytest.mark.parametrize(
@@ -87,13 +87,13 @@ def test_lacking_angles_are_named(observable, angles, lacking):
 )
 def test_a_rounded_angle_is_read_as_meant_and_told_if_it_could_matter(typed, told):
     x, p = at_angles(np.random.default_rng(0), XP, 500)
-    result = run("n0", [x, Recorded(p.samples, [typed])])
+    result = run("n0", [x, RecordArrays(p.samples, [typed])])
     assert result.value == run("n0", [x, p]).value
     assert codes(result) == ["rounded_angles"] * told
 
 
 def test_an_angle_with_more_digits_is_taken_as_it_stands():
-    records = [Recorded(noiseless(a), [a]) for a in (0.520001, 2.0)]
+    records = [RecordArrays(noiseless(a), [a]) for a in (0.520001, 2.0)]
     result = run("x0", records)
     assert result.value == pytest.approx(0.8, abs=1e-12)
     assert "rounded_angles" not in codes(result)
@@ -107,6 +107,6 @@ def test_close_angles_and_degrees_are_told():
 
 
 def test_a_rounded_right_angle_between_any_two():
-    result = run("n0", [Recorded(noiseless(0.3), [0.3]), Recorded(noiseless(0.3 + np.pi / 2), [1.87])])
+    result = run("n0", [RecordArrays(noiseless(0.3), [0.3]), RecordArrays(noiseless(0.3 + np.pi / 2), [1.87])])
     assert result.value == pytest.approx(PHOTONS, abs=1e-12)
     assert "1.87 as 1.871" in result.warnings[0].message

@@ -4,7 +4,7 @@ import pytest
 from quadmeter.errors import InputError
 from quadmeter.files import ReadOptions, read_shots
 from quadmeter.records.trigonometry import cos_sin
-from quadmeter.wire.analysis import Recorded
+from quadmeter.wire.analysis import RecordArrays
 from tests.records.bench import PHOTONS, along, normals, run, sweep
 from tests.support.local import codes
 
@@ -41,10 +41,10 @@ def test_two_modes_with_phases_of_their_own():
     phases = rng.uniform(0, 2 * np.pi, (20_000, 2))
     first, link = rng.normal(size=20_000), np.tanh(1) * np.cos(phases.sum(axis=1))
     samples = np.sqrt(np.cosh(1)) * np.column_stack([first, link * first + np.sqrt(1 - link**2) * normals(rng, 20_000)])
-    result = run("x0 x1 - p0 p1", [Recorded(samples, phases=phases)])
+    result = run("x0 x1 - p0 p1", [RecordArrays(samples, phases=phases)])
     assert abs(result.value - 2 * np.sinh(1)) < 3 * result.std_error < 0.2
     with pytest.raises(InputError, match="lacking"):
-        run("x0 p1", [Recorded(samples, phases=phases[:, [0, 0]])])
+        run("x0 p1", [RecordArrays(samples, phases=phases[:, [0, 0]])])
 
 
 def test_a_narrow_sweep_is_told_and_a_still_one_refused():
@@ -56,7 +56,7 @@ def test_a_narrow_sweep_is_told_and_a_still_one_refused():
 
 def test_stepped_phases_may_be_rounded():
     [record] = along(np.random.default_rng(0), np.arange(4000) % 2 * np.pi / 2)
-    result = run("n0", [Recorded(record.samples, phases=record.phases.round(2))])
+    result = run("n0", [RecordArrays(record.samples, phases=record.phases.round(2))])
     assert result.value == pytest.approx(np.mean(record.samples**2) / 2 - 0.5)
     assert (codes(result), [setting.shots for setting in result.settings]) == (["rounded_angles"], [2000, 2000])
 
@@ -75,7 +75,7 @@ def test_a_file_long_enough_for_threads_gives_the_least_squares_fit(tmp_path):
     [record] = along(np.random.default_rng(0), sweep(200_001))
     np.save(tmp_path / "long.npy", np.column_stack([record.phases, record.samples]))
     read = read_shots(tmp_path / "long.npy", options=ReadOptions("phase,q0"))
-    result = run("x0^2", [Recorded(read.samples, phases=read.phases)])
+    result = run("x0^2", [RecordArrays(read.samples, phases=read.phases)])
     cos, sin = np.cos(record.phases), np.sin(record.phases)
     weights = np.linalg.pinv(loadings := np.column_stack([cos**2, cos * sin, sin**2]))
     fitted = weights @ record.samples**2

@@ -4,7 +4,8 @@ from pydantic import ValidationError
 
 from quadmeter.errors import InputError, LimitError
 from quadmeter.limits import Limits
-from quadmeter.wire.analysis import Recorded, analyze
+from quadmeter.service.stateless import analyze
+from quadmeter.wire.analysis import RecordArrays
 from quadmeter_client.models._analysis import Analysis
 from tests.records.bench import XP, along, at_angles, run, sweep
 from tests.support.local import codes
@@ -47,16 +48,16 @@ def test_a_malformed_record_is_refused(record):
     ("observable", "records", "field", "message"),
     [
         ("x0", [], "records", "at least one"),
-        ("x1", [Recorded(ONES, [0])], "observables", "mode 1"),
-        ("x0", [Recorded([[1, 2], [3]], [0, 0])], "records[0].samples", "every row"),
-        ("x0", [Recorded(ONES * 1j, [0])], "records[0].samples", "complex"),
-        ("x0", [Recorded(ONES[None], [0], name="a.csv")], "records[0].angles", "^a.csv: .* transposed"),
-        ("x0", [Recorded(ONES, [1e9])], "records[0].angles", "not an angle"),
-        ("x0", [Recorded(ONES, phases=ONES[:4])], "records[0].phases", "4 × 1 phases"),
-        ("x0", [Recorded(ONES, [0]), Recorded(np.ones((5, 2)), [0, 0])], "records[1].samples", "2 modes"),
-        ("x0", [Recorded(ONES * np.nan, [0])], "records", "no row"),
-        ("x0^12", [Recorded(ONES * 1e9, [0])], "records", "floating point"),
-        ("x0^2", [Recorded(ONES * 1e-99, [0])], "records", "floating point"),
+        ("x1", [RecordArrays(ONES, [0])], "observables", "mode 1"),
+        ("x0", [RecordArrays([[1, 2], [3]], [0, 0])], "records[0].samples", "every row"),
+        ("x0", [RecordArrays(ONES * 1j, [0])], "records[0].samples", "complex"),
+        ("x0", [RecordArrays(ONES[None], [0], name="a.csv")], "records[0].angles", "^a.csv: .* transposed"),
+        ("x0", [RecordArrays(ONES, [1e9])], "records[0].angles", "not an angle"),
+        ("x0", [RecordArrays(ONES, phases=ONES[:4])], "records[0].phases", "4 × 1 phases"),
+        ("x0", [RecordArrays(ONES, [0]), RecordArrays(np.ones((5, 2)), [0, 0])], "records[1].samples", "2 modes"),
+        ("x0", [RecordArrays(ONES * np.nan, [0])], "records", "no row"),
+        ("x0^12", [RecordArrays(ONES * 1e9, [0])], "records", "floating point"),
+        ("x0^2", [RecordArrays(ONES * 1e-99, [0])], "records", "floating point"),
     ],
 )
 def test_bad_data_is_refused_with_its_field(observable, records, field, message):
@@ -73,7 +74,7 @@ def test_too_many_shots_are_refused():
 @pytest.mark.parametrize("samples", [[1.5], [0.0] * 100, [2.0] * 100, [0.0, 1.0] * 50])
 @pytest.mark.parametrize("swept", [False, True])
 def test_degenerate_samples_give_finite_answers(samples, swept):
-    record = Recorded(samples, phases=np.zeros(len(samples))) if swept else Recorded(samples, [0])
+    record = RecordArrays(samples, phases=np.zeros(len(samples))) if swept else RecordArrays(samples, [0])
     result = run(["x0^2", "3"], [record])
     assert [e.value for e in result.estimates] == pytest.approx([np.mean(np.square(samples)), 3])
     assert run("3", [record]).value == 3

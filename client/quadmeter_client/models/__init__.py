@@ -14,7 +14,7 @@ from quadmeter_client.models._application import (
 from quadmeter_client.models._detector import Cutoff, Noise
 from quadmeter_client.models._estimate import CutoffReport, Estimate, ResultWarning, Setting, Trace
 from quadmeter_client.models._job import Job, JobFailure, JobPage
-from quadmeter_client.models._plan import Plan, PlanSetting, Prediction, Receipt, RoundPlan
+from quadmeter_client.models._plan import Plan, PlanSetting, Prediction, Receipt, ReferenceReceipt, RoundPlan
 from quadmeter_client.models._request import MatrixObservable, ProjectorObservable, Request
 from quadmeter_client.models._result import Result
 from quadmeter_client.models._service import Backend, Health, Problem
@@ -62,6 +62,7 @@ __all__ = [
     "Quantity",
     "Receipt",
     "Record",
+    "ReferenceReceipt",
     "Request",
     "Result",
     "ResultWarning",

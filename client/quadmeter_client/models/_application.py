@@ -40,7 +40,7 @@ class Application(RequestModel):
     backend: Text | None = None
     """A simulator or a device, from `/v1/backends`."""
     shots: Annotated[Annotated[int, Strict(), Field(ge=1, lt=2**63)] | None, AsWhole] = None
-    """Total shots, those of first looks included."""
+    """The shots of all steps together, including those that only find the mean or the axes."""
     strategy: Strategy | None = None
     """How settings are chosen: by default `optimal`."""
     seed: Annotated[Annotated[int, Strict(), Field(ge=0, lt=2**64)] | None, AsWhole] = None

@@ -12,9 +12,13 @@ from quadmeter.api.openapi import TAKES_A_REQUEST, TAKES_SHOTS, problems, stream
 from quadmeter.errors import InputError
 from quadmeter.files import ReadOptions
 from quadmeter_client.models import Plan, Result
-from quadmeter_client.models._plan import Receipt
+from quadmeter_client.models._plan import Receipt, ReferenceName, ReferenceReceipt
 
 router = APIRouter(prefix="/v1/plans", tags=["plans"], responses=problems(404, 422, 503))
+
+_Key = Annotated[
+    str | None, Header(alias="Idempotency-Key", pattern=KEY_PATTERN, description="Sent again, it counts once.")
+]
 
 
 @router.post("", status_code=201, response_model=Plan, openapi_extra=TAKES_A_REQUEST)
@@ -57,18 +61,10 @@ async def upload_samples(
     id: str,
     index: Annotated[int, Path(description="The setting's place in the plan's `settings`, from 0.")],
     options: Annotated[ReadOptions, Depends()],
-    key: Annotated[
-        str | None, Header(alias="Idempotency-Key", pattern=KEY_PATTERN, description="Sent again, it counts once.")
-    ] = None,
+    key: _Key = None,
 ) -> Response:
     """Add shots of one setting, as JSON or as a file's bytes. They are on disk by the time of the answer."""
-    if unknown := next((name for name in http.query_params if name not in asdict(options)), None):
-        raise InputError(f"Unknown option. The options are {', '.join(asdict(options))}.", unknown[:80])
-
-    def upload(body: bytes) -> Response:
-        return as_json(service_of(http).upload(id, index, body, content_type(http), options, key))
-
-    return await http.app.state.submitting.serve(http, upload)
+    return await _upload(http, id, index, options, key)
 
 
 @router.post("/{id}/rounds", response_model=Plan, responses=problems(409, 413, 429))
@@ -87,6 +83,49 @@ async def get_plan_estimate(http: Request, id: str) -> Response:
 def get_plan_samples(http: Request, id: str, format: Format = None) -> Response:
     """The raw shots, in the order in which they arrived."""
     return as_file(http, service_of(http).lab.download(id), id, format)
+
+
+def _add_reference_routes(name: ReferenceName, readings: str) -> None:
+    path = f"/{{id}}/{name}"
+
+    @router.post(
+        path,
+        name=f"upload_{name}",
+        description=f"Add {readings}, in the form of any upload. They calibrate all the plan's shots.",
+        response_model=ReferenceReceipt,
+        responses=problems(400, 409, 413, 429),
+        openapi_extra=TAKES_SHOTS,
+    )
+    async def upload(http: Request, id: str, options: Annotated[ReadOptions, Depends()], key: _Key = None) -> Response:
+        return await _upload(http, id, name, options, key)
+
+    @router.get(
+        path, name=f"get_{name}", response_class=Response, responses=streams("application/octet-stream", "text/csv")
+    )
+    def download(http: Request, id: str, format: Format = None) -> Response:
+        """The record's readings, in the order in which they arrived."""
+        return as_file(http, service_of(http).lab.download(id, name), f"{id}-{name}", format)
+
+    @router.delete(path, name=f"delete_{name}", status_code=204)
+    def delete(http: Request, id: str) -> None:
+        """Remove the record, so that a wrong one can be replaced."""
+        service_of(http).lab.delete_reference(id, name)
+
+
+_add_reference_routes("vacuum", "readings with the signal blocked")
+_add_reference_routes("dark", "readings with the local oscillator blocked too")
+
+
+async def _upload(
+    http: Request, id: str, target: int | ReferenceName, options: ReadOptions, key: str | None
+) -> Response:
+    if unknown := next((name for name in http.query_params if name not in asdict(options)), None):
+        raise InputError(f"Unknown option. The options are {', '.join(asdict(options))}.", unknown[:80])
+
+    def upload(body: bytes) -> Response:
+        return as_json(service_of(http).upload(id, target, body, content_type(http), options, key))
+
+    return await http.app.state.submitting.serve(http, upload)
 
 
 def _csv(plan: Plan) -> str:

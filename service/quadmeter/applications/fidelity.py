@@ -8,6 +8,7 @@ from quadmeter.limits import Limits
 from quadmeter.operators.arithmetic import displaced, quadratic_form
 from quadmeter.operators.observable import Observable
 from quadmeter.states.gaussian import GaussianState
+from quadmeter.states.physical import symplectic_form
 
 _IMPURITY = 0.01
 """How far above 1 a pure target's symplectic eigenvalue may be. A judgement, since typed numbers are rounded."""
@@ -42,7 +43,7 @@ def bound_observable(target: GaussianState, limits: Limits) -> Observable:
     """
     variances, axes = np.linalg.eigh(target.cov / (target.hbar / 2))
     root, inverse_root = (axes * variances**power @ axes.T for power in (0.5, -0.5))
-    symplectic, vectors = np.linalg.eigh(1j * root @ np.kron([[0, 1], [-1, 0]], np.eye(target.modes)) @ root)
+    symplectic, vectors = np.linalg.eigh(1j * root @ symplectic_form(target.modes) @ root)
     if symplectic[-1] > 1 + _IMPURITY:
         purity = np.prod(1 / symplectic[target.modes :])
         raise InputError(f"the bound holds for a pure target, and this one has the purity {purity:.3g}", "target")

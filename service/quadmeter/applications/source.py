@@ -13,6 +13,7 @@ from quadmeter.applications.quantities import Quantity
 from quadmeter.arrays import Floats, Ints
 from quadmeter.operators.observable import Observable
 from quadmeter.states.gaussian import GaussianState
+from quadmeter.states.physical import symplectic_form
 
 ObservablesFrom = Callable[[Floats], Mapping[str, Observable]]
 """Given a point o, (2 × modes,), it writes the same named observables in terms of r − o instead of r.
@@ -42,7 +43,7 @@ class PilotMoments:
         cov, rows = np.eye(2 * mode_count) * hbar / 2, self._rows(mode_count)
         if self.cov is not None:
             cov[np.ix_(rows, rows)] = (self.cov + self.cov.T) / 2
-        least = np.linalg.eigvalsh(cov + 0.5j * hbar * np.kron([[0, 1], [-1, 0]], np.eye(mode_count)))[0]
+        least = np.linalg.eigvalsh(cov + 0.5j * hbar * symplectic_form(mode_count))[0]
         return GaussianState(self.padded_mean(mode_count), cov - 2 * min(least, 0.0) * np.eye(2 * mode_count), hbar)
 
     def _rows(self, mode_count: int) -> Ints:

@@ -9,14 +9,15 @@ from quadmeter.service.facade import Service
 from quadmeter.wire.jobs import JobQuery
 from quadmeter_client._calls import Call
 from quadmeter_client.models._application import APPLICATIONS, Application, LinearApplication
+from quadmeter_client.models._plan import ReferenceName
 
 Twin = Callable[[Service, Call[object], Caller], object]
 """Gives what the route would send as JSON, or a file as an iterator of bytes."""
 
 
-def _upload(service: Service, call: Call[object], _: Caller) -> object:
+def _upload(service: Service, call: Call[object], _: Caller, reference: ReferenceName | None = None) -> object:
     options, key = ReadOptions(**call.query), call.headers.get("Idempotency-Key")
-    return service.upload(call.id, call.index, call.body, call.content_type, options, key)
+    return service.upload(call.id, reference or call.index, call.body, call.content_type, options, key)
 
 
 def _samples(service: Service, call: Call[object], _: Caller) -> object:
@@ -38,6 +39,8 @@ TWINS: dict[str, Twin] = {
     "POST /v1/plans": lambda service, call, _: service.plan(service.read_request(call.body), **call.query),
     "GET /v1/plans/{id}": lambda service, call, _: service.lab.get(call.id),
     "POST /v1/plans/{id}/settings/{index}/samples": _upload,
+    "POST /v1/plans/{id}/vacuum": partial(_upload, reference="vacuum"),
+    "POST /v1/plans/{id}/dark": partial(_upload, reference="dark"),
     "POST /v1/plans/{id}/rounds": lambda service, call, _: service.lab.advance(call.id),
     "GET /v1/plans/{id}/estimate": lambda service, call, _: service.lab.estimate(call.id),
     "POST /v1/jobs": lambda service, call, _: service.jobs.submit(

@@ -21,7 +21,6 @@ from quadmeter.files import ReadOptions
 from quadmeter.service import stateless
 from quadmeter.service.caller import Caller
 from quadmeter.service.configuration import Configuration
-from quadmeter.wire import analysis
 from quadmeter.wire.backends import named_device, simulators, wire_device
 from quadmeter.wire.documents import read_document, read_request, validated
 from quadmeter.wire.files import Data
@@ -102,8 +101,8 @@ class Service:
     def analyze(self, request: AnalysisOptions, data: Data | None = None) -> models.Result:
         """Estimate observables from recorded shots: those in `data`, or else those of a whole `models.Analysis`."""
         if data is None:
-            return analysis.analyze(request, self.limits)
-        return analysis.analyze(
+            return stateless.analyze(request, self.limits)
+        return stateless.analyze(
             request, self.limits, data.records, vacuum=data.vacuum, dark=data.dark, notices=data.notices
         )
 

@@ -20,6 +20,7 @@ from quadmeter.limits import Limits
 from quadmeter.operators.arithmetic import displaced
 from quadmeter.operators.observable import Observable, Source
 from quadmeter.pipeline.measure import measure
+from quadmeter.service import stateless
 from quadmeter.states.gaussian import GaussianState
 from quadmeter.states.protocol import State
 from quadmeter.wire import analysis
@@ -166,7 +167,7 @@ class RecordSource:
 
     def _analyse(self, observables: Mapping[str, Source], origin: Floats | None) -> models.Result:
         data = self._data
-        return analysis.analyze(
+        return stateless.analyze(
             self._options,
             self._limits,
             data.records,

@@ -15,8 +15,8 @@ from quadmeter.circuits.strawberry import load_strawberryfields
 from quadmeter.files import read_shots
 from quadmeter.limits import Limits
 from quadmeter.service import stateless
+from quadmeter.service.stateless import analyze
 from quadmeter.simulators.gaussian import _cholesky
-from quadmeter.wire.analysis import analyze
 from quadmeter_client import models, states
 
 Call = Callable[[], object]

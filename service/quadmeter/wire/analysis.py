@@ -1,14 +1,12 @@
-"""From recorded shots, on the wire or already in arrays, to a result."""
+"""From recorded shots, on the wire or already in arrays, to a `Recording`; and from its report to a result."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from quadmeter.arrays import Floats
-from quadmeter.errors import InputError, LimitError, Notice
+from quadmeter.errors import InputError, LimitError
 from quadmeter.limits import Limits
 from quadmeter.operators.observable import Source
-from quadmeter.pipeline.recorded import RecordedShots
-from quadmeter.pipeline.report import report
+from quadmeter.pipeline.report import Report
 from quadmeter.planning.goal import Goal
 from quadmeter.records.moment_blocks import moment_blocks
 from quadmeter.records.record import Numbers, Record
@@ -23,7 +21,7 @@ _MAX_RECORDED_MODES = 200_000  # records × modes
 
 
 @dataclass(frozen=True, eq=False)
-class Recorded:
+class RecordArrays:
     """A record as arrays, in the shapes that the wire has. Give either `angles` or `phases`."""
 
     samples: Numbers
@@ -33,45 +31,17 @@ class Recorded:
     """What messages call it, such as its file."""
 
 
-def analyze(
-    request: AnalysisOptions,
-    limits: Limits,
-    records: Sequence[Recorded] = (),
-    *,
-    vacuum: Numbers | None = None,
-    dark: Numbers | None = None,
-    notices: Iterable[Notice] = (),
-    origin: Floats | None = None,
-    observables: Mapping[str, Source] | None = None,
-) -> models.Result:
-    """Arrays are read in place and never written to. They add to the data in the request, if it holds any.
-
-    `notices`, such as those from reading the files, lead the result's warnings. The observables count x and p from
-    `origin`, (2, modes), which is for the mean that the same records gave. `observables` replace the request's.
-    """
-    setup, recording = set_up_analysis(request, limits, records, vacuum, dark, observables)
-    experiment = setup.experiment
-    if len(modes := experiment.goal.modes):
-        found = RecordedShots(experiment, recording, origin=None if origin is None else origin[:, modes]).report()
-    else:
-        found = report(experiment, [])
-    strategy = "swept" if any(record.swept for record in recording.rounds[0]) else "fixed"
-    return wire_result(replace(setup, notices=(*notices, *setup.notices)), found).model_copy(
-        update={"strategy": strategy}
-    )
-
-
 def set_up_analysis(
     request: AnalysisOptions,
     limits: Limits,
-    records: Sequence[Recorded],
+    records: Sequence[RecordArrays],
     vacuum: Numbers | None,
     dark: Numbers | None,
     observables: Mapping[str, Source] | None = None,
 ) -> tuple[Setup, Recording]:
     """Check an analysis against its data and the limits. The recording holds only the modes in use."""
     if isinstance(request, Analysis):
-        records = [*(Recorded(r.samples, r.angles, r.phases) for r in request.records), *records]
+        records = [*(RecordArrays(r.samples, r.angles, r.phases) for r in request.records), *records]
         vacuum = request.vacuum if vacuum is None else vacuum
         dark = request.dark if dark is None else dark
     if not records:
@@ -97,12 +67,18 @@ def set_up_analysis(
     return replace(setup, mode_count=width, backend=BACKEND), Recording([[r.on(goal.modes) for r in taken]], used)
 
 
-def mode_count(record: Recorded) -> int:
+def analysis_result(setup: Setup, recording: Recording, report: Report) -> models.Result:
+    """The report of an analysis as a `Result`, whose `strategy` says whether the phases were fixed or swept."""
+    strategy = "swept" if any(record.swept for record in recording.rounds[0]) else "fixed"
+    return wire_result(setup, report).model_copy(update={"strategy": strategy})
+
+
+def mode_count(record: RecordArrays) -> int:
     """How many modes its samples have."""
     return Record.of(record.samples, field="records[0].samples", name=record.name).modes
 
 
-def _record(given: Recorded, index: int, count: int) -> Record:
+def _record(given: RecordArrays, index: int, count: int) -> Record:
     if (given.angles is None) == (given.phases is None):
         raise _refusal(
             "give either one angle for each mode, or a phase for every shot", f"records[{index}]", given.name

@@ -44,7 +44,7 @@ def recorded_data(request: Application, files: Data | None) -> Data | None:
     if (data := files) is not None:
         refuse(request, ("records", "vacuum", "dark"), "the data is in files")
     elif request.records:
-        records = [analysis.Recorded(record.samples, record.angles, record.phases) for record in request.records]
+        records = [analysis.RecordArrays(record.samples, record.angles, record.phases) for record in request.records]
         data = Data(records, request.vacuum, request.dark)
     else:
         refuse(request, ("vacuum", "dark"), "it calibrates records, and there are none")

@@ -14,7 +14,7 @@ from quadmeter.files import ReadOptions, Shots, read_shots
 from quadmeter.files.formats import read_array
 from quadmeter.files.model import quoted
 from quadmeter.records.record import Numbers
-from quadmeter.wire.analysis import Recorded
+from quadmeter.wire.analysis import RecordArrays
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _ANGLE = re.compile(
@@ -43,7 +43,7 @@ class Data:
     `vacuum` holds readings with the signal blocked and `dark` those with all light blocked, both (shots, modes).
     """
 
-    records: Sequence[Recorded] = ()
+    records: Sequence[RecordArrays] = ()
     vacuum: Numbers | None = None
     dark: Numbers | None = None
     notices: Sequence[Notice] = ()
@@ -89,7 +89,7 @@ def read_files(
     return Data(records, reference(vacuum, "vacuum"), reference(dark, "dark"), notices)
 
 
-def _record(file: ShotFile, shots: Shots, angles: list[float] | None) -> Recorded:
+def _record(file: ShotFile, shots: Shots, angles: list[float] | None) -> RecordArrays:
     if angles is None and shots.phases is None:
         remedy = "Give its angle (FILE@30deg, or `angles` in a form), or name its phase in `columns`."
         raise InputError(f"{file.name}: The file has no phases and no angle. {remedy}", "angles")
@@ -98,7 +98,7 @@ def _record(file: ShotFile, shots: Shots, angles: list[float] | None) -> Recorde
         raise InputError(f"{file.name}: The file has its own phases, and an angle was given too. {remedy}", "angles")
     if angles is not None and len(angles) == 1:
         angles = angles * shots.samples.shape[1]
-    return Recorded(shots.samples, angles, shots.phases, file.name)
+    return RecordArrays(shots.samples, angles, shots.phases, file.name)
 
 
 def _angles(file: ShotFile) -> list[float] | None:

@@ -19,7 +19,7 @@ from quadmeter.operators.strings import Strings, Terms
 from quadmeter.planning.optimal.splits import correlation_matrix, standard_deviations
 from quadmeter.states.protocol import Moments
 
-MomentBlock = tuple[int, tuple[tuple[int, int], ...]]
+BlockShape = tuple[int, tuple[tuple[int, int], ...]]
 """The index of an observable, and the (mode, degree) pairs of one of its blocks."""
 
 
@@ -77,12 +77,12 @@ class MonomialBasis:
         return np.add.reduceat(values, self.starts, axis=1)
 
 
-def moment_blocks(observables: Sequence[Observable]) -> list[MomentBlock]:
+def moment_blocks(observables: Sequence[Observable]) -> list[BlockShape]:
     """List the moment blocks in which the observables have terms, in order."""
     return sorted({(owner, pattern(monomial)) for owner, o in enumerate(observables) for monomial in o.terms})
 
 
-def block_size(block: MomentBlock) -> int:
+def block_size(block: BlockShape) -> int:
     """Count the monomials of a block, Π (degree + 1)."""
     return prod(degree + 1 for _, degree in block[1])
 
