@@ -55,7 +55,11 @@ def run(device, observables, **fields):
         assert [block.failure for block in blocks] == [None] * len(blocks)
         planned_rounds.append(planned)
         rounds.append([block.record for block in blocks])
-        calibrations += [BlockCalibration(b.calibration, planned.index, len(b.record)) for b in blocks if b.calibration]
+        calibrations += [
+            BlockCalibration(b.calibration, planned.index, len(b.record) / planned.plan.shots)
+            for b in blocks
+            if b.calibration
+        ]
         diagnostics = sum((block.diagnostics for block in blocks), diagnostics)
 
 

@@ -47,7 +47,8 @@ class LoggingDriver:
 
     def acquire(self, modes, shots):
         if self.closed:
-            self.vacuum.append(volts(self.rng, None, shots) + GAIN * np.linspace(-0.2, 0.2, shots)[:, None])
+            times = sum(map(len, self.vacuum)) + np.arange(shots)[:, None]
+            self.vacuum.append(volts(self.rng, None, shots) + GAIN * (times / 120_000 - 0.2))
             return self.vacuum[-1]
         readings = volts(self.rng, self.angle, shots)
         if not self.visits:

@@ -154,8 +154,8 @@ class RecordedShots:
         """Each calibration with its share of an estimate in which the first rounds have these weights."""
         yield self._calibration, 1.0
         for block in self._recording.block_calibrations:
-            if block.round < len(weights) and (shots := self._records[block.round].shots):
-                yield block.calibration, weights[block.round] * block.shots / shots
+            if block.round < len(weights):
+                yield block.calibration, weights[block.round] * block.share
 
     @cached_property
     def _swept(self) -> bool:

@@ -27,7 +27,8 @@ class BlockCalibration:
 
     calibration: Calibration
     round: int
-    shots: int
+    share: float
+    """Of that round's shots."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""cos θ and sin θ of millions of phases. The C library's would take longer than the rest of an analysis."""
+"""cos θ and sin θ of millions of phases. This saves a quarter of a sweep's analysis: see `benchmarks.analysis`."""
 
 from math import factorial
 

@@ -74,15 +74,17 @@ def diagnostics(connection: sa.Connection, job_id: str, which: Sequence[Piece]) 
 
 def calibrations(database: Database, which: Sequence[Piece], modes: int, hbar: float) -> Iterator[BlockCalibration]:
     """The calibration of each of these pieces, if their device measured one. It has so many modes, at this ħ."""
+    totals = np.bincount([piece.round for piece in which], [piece.shots for piece in which])
     for piece in which:
+        share = piece.shots / totals[piece.round]
         stored, found = _row(database, piece, "calibration", "diagnostics")
         if stored is not None:
-            yield BlockCalibration(codec.decode(stored), piece.round, piece.shots)
+            yield BlockCalibration(codec.decode(stored), piece.round, share)
         elif squares := found.get("reference_sum"):
             # Format 0001 kept only shots² ÷ the length of an equally good vacuum record, and not the signs.
             vacuum = Reference.of_normal(piece.shots**2 / squares, np.full(modes, hbar / 2))
             nominal = Calibration(np.zeros(modes), np.ones(modes), vacuum, half_turns=np.ones(modes, np.bool_))
-            yield BlockCalibration(nominal, piece.round, piece.shots)
+            yield BlockCalibration(nominal, piece.round, share)
 
 
 def _row(database: Database, piece: Piece, *columns: str) -> sa.Row:  # type: ignore[type-arg]
