@@ -1,6 +1,7 @@
 """What all wire models share: how numbers are read, and what becomes of unknown fields."""
 
 import difflib
+import math
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -12,6 +13,7 @@ from pydantic import (
     ConfigDict,
     Field,
     GetCoreSchemaHandler,
+    PlainSerializer,
     Strict,
     ValidationError,
     model_validator,
@@ -81,6 +83,19 @@ AsReal = BeforeValidator(real)
 AsWhole = BeforeValidator(_whole)
 
 Vector = Annotated[list[Finite], FirstError, AsReal]
+
+
+def _null_for(missing: float) -> tuple[Any, ...]:
+    """JSON has neither NaN nor infinity, so a number that may be `missing` travels as null."""
+    return (
+        AllowInfNan(True),
+        BeforeValidator(lambda value: missing if value is None else value, json_schema_input_type=float | None),
+        PlainSerializer(lambda value: value if math.isfinite(value) else None, float | None, when_used="json"),
+    )
+
+
+MaybeNan = Annotated[float, *_null_for(math.nan)]
+Interval = tuple[Annotated[float, *_null_for(-math.inf)], Annotated[float, *_null_for(math.inf)]]
 
 
 class RequestModel(BaseModel):

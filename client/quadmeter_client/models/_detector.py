@@ -9,16 +9,17 @@ from quadmeter_client.models._base import AsReal, Expected, Finite, FirstError, 
 
 _NonNegative = Annotated[Finite, Field(ge=0)]
 _Share = Annotated[Finite, Field(gt=0, le=1)]
+_Deviation = Annotated[
+    _NonNegative | Annotated[list[_NonNegative], FirstError, Field(min_length=1)],
+    Expected("a finite number of at least 0, or one for each mode"),
+    AsReal,
+]
 
 
 class Noise(RequestModel):
     """A simulator adds this noise; for measured data it describes the detector."""
 
-    sigma: Annotated[
-        _NonNegative | Annotated[list[_NonNegative], FirstError, Field(min_length=1)],
-        Expected("a finite number of at least 0, or one for each mode"),
-        AsReal,
-    ] = 0.0
+    sigma: _Deviation = 0.0
     """Standard deviation of the electronic noise, in the units of x. One value, or one for each mode."""
     efficiency: Annotated[
         _Share | Annotated[list[_Share], FirstError, Field(min_length=1)],
@@ -29,7 +30,13 @@ class Noise(RequestModel):
     phase_jitter: Annotated[_NonNegative, AsReal] = 0.0
     """Standard deviation of the local oscillator's phase, in radians."""
     correct: Flag = True
-    """Remove the noise's effect from the estimates."""
+    """Remove the effect of loss and electronic noise from the estimates."""
+    efficiency_error: _Deviation = 0.0
+    """One standard deviation of `efficiency`. A number is common to all modes; a list is independent for each."""
+    sigma_error: _Deviation = 0.0
+    """One standard deviation of `sigma`. A number is common to all modes; a list is independent for each."""
+    correct_jitter: Flag = False
+    """Remove the effect of `phase_jitter` too. That takes more angles, and costs variance."""
 
 
 class Cutoff(RequestModel):

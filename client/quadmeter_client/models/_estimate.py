@@ -8,21 +8,22 @@ from pydantic import Field
 
 from quadmeter_client._display import MOST_ROWS, printable, table
 from quadmeter_client._rounding import concise, formatted, to_precision
-from quadmeter_client.models._base import ResponseModel
+from quadmeter_client.models._base import Interval, MaybeNan, ResponseModel
 
 ESTIMATE_COLUMNS = ["name", "value", "std_error", "low", "high", "bias", "exact", "variance_bound"]
 
 
 class Estimate(ResponseModel):
-    """The expectation of one observable."""
+    """The expectation of one observable, or a function of such expectations."""
 
     name: str
-    value: float
-    std_error: float
-    interval: tuple[float, float]
-    """Holds the true value with the request's confidence."""
-    variance_bound: float
-    """A proven bound on the variance of `value`."""
+    value: MaybeNan
+    """Null, and NaN in Python, for a function that has no value at the estimate. A warning then says why."""
+    std_error: MaybeNan
+    interval: Interval
+    """Holds the true value with the request's confidence. A function's may lack an end: null, and ±inf in Python."""
+    variance_bound: float | None
+    """A proven bound on the variance of `value`. Null for a function of means."""
     published_bound: float | None
     """The paper's bound on the variance of `value`, or null where it has none or overflows."""
     published_bound_applies: bool
@@ -87,9 +88,10 @@ class ResultWarning(ResponseModel):
 
 
 def estimate_row(estimate: Estimate) -> list[Any]:
-    """An estimate's numbers in the order of `ESTIMATE_COLUMNS`, with NaN for an unknown exact value."""
-    e, exact = estimate, math.nan if estimate.exact is None else estimate.exact
-    return [e.name, e.value, e.std_error, *e.interval, e.bias, exact, e.variance_bound]
+    """An estimate's numbers in the order of `ESTIMATE_COLUMNS`, with NaN for those that it lacks."""
+    e = estimate
+    exact, bound = (math.nan if number is None else number for number in (e.exact, e.variance_bound))
+    return [e.name, e.value, e.std_error, *e.interval, e.bias, exact, bound]
 
 
 def estimates_html(estimates: Sequence[Estimate]) -> str:

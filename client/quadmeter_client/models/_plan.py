@@ -8,7 +8,7 @@ from quadmeter_client import _display as display
 from quadmeter_client._extras import pandas
 from quadmeter_client._rounding import to_precision
 from quadmeter_client.models import _plots as plots
-from quadmeter_client.models._base import ResponseModel
+from quadmeter_client.models._base import MaybeNan, ResponseModel
 from quadmeter_client.models._estimate import ResultWarning, Setting, choices, warning_lines
 
 _MOST_SETTINGS = 12
@@ -21,9 +21,10 @@ class Prediction(ResponseModel):
     """The error that a plan will give for one observable, if the state is the plan's prior."""
 
     name: str
-    std_error: float
-    variance_bound: float
-    """A proven bound on the variance of the value."""
+    std_error: MaybeNan
+    """Null, and NaN in Python, for a function that has no value on the prior."""
+    variance_bound: float | None
+    """A proven bound on the variance of the value. Null for a function of means."""
 
 
 class PlanSetting(Setting):

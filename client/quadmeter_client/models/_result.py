@@ -35,6 +35,8 @@ class Result(ResponseModel):
     hbar: float
     seed: int
     warnings: list[ResultWarning] = Field(default_factory=list)
+    correlations: list[list[float]] | None = Field(default=None, repr=False)
+    """The correlation matrix of the estimates, from every source of error. Null above 64 of them."""
     traces: list[Trace] = Field(default_factory=list, repr=False)
     """For the first 16 estimates. Empty where no earlier estimate can be had."""
 

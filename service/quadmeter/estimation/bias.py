@@ -41,7 +41,7 @@ def biases(evidence: Evidence, simulated: State | None) -> Iterator[Bias]:
         yield Bias("cutoff_bias", "the cutoff", "Raise the cutoff, or leave it out.", _cut(evidence, simulated))
     if detector.noisy and not detector.correct:
         yield Bias("noise_bias", "uncorrected noise", "Set noise.correct to true.", values[-2] - values[-1])
-    if detector.jitter:
+    if detector.jitter and not (known := evidence.goal.jitter_known).all():
         state, observables, modes = (
             simulated or evidence.fit.state,
             evidence.goal.observables,
@@ -49,15 +49,20 @@ def biases(evidence: Evidence, simulated: State | None) -> Iterator[Bias]:
         )
         jittered = [dephased(observable, detector.jitter) for observable in observables]
         shift = variable_part(jittered, modes, state) - variable_part(observables, modes, state)
-        remedy = "The correction cannot remove it: lock the phase more tightly, or subtract `bias`."
         uncertainty = np.abs(shift) * (simulated is None)
         if simulated is None and evidence.goal.dims:
             # A product fit knows nothing of how the qudits and the light go together.
             terms = weyl_terms(list(map(_mixed_change, observables, jittered)), modes)
             uncertainty += terms.total(np.abs(terms.coefficients) * _largest_means(terms, state))
-        yield Bias("jitter_bias", "phase jitter", remedy, shift, uncertainty)
+        yield jitter_bias(shift * ~known, uncertainty * ~known)
     if any(measured.plan.omitted is not None for measured in evidence.rounds):
         yield _omitted(evidence, simulated)
+
+
+def jitter_bias(shift: Floats, uncertainty: Floats | None = None) -> Bias:
+    """The shift from phase jitter, as the shots show it or, with an `uncertainty`, as a model gives it."""
+    remedy = "Set noise.correct_jitter to true, or lock the phase more tightly."
+    return Bias("jitter_bias", "phase jitter", remedy, shift, uncertainty)
 
 
 def _cut(evidence: Evidence, simulated: State | None) -> Floats:

@@ -5,18 +5,22 @@
 | `shots` | the finite number of shots, were they independent |
 | `correlation` | correlation between consecutive shots: (τ − 1) × `shots`, for the autocorrelation time τ |
 | `vacuum`, `dark` | the finite length of that calibration record |
+| `efficiency`, `sigma` | the error that the request states for the detector's η or σ |
+| `linearisation` | the bend of a function of means, to second order in their errors |
 
 The sources are independent, so the variances add. Every array in here has an entry for each observable.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from quadmeter.arrays import Floats
+from quadmeter.errors import Notice
 
+_OF_SHOTS = ("shots", "correlation", "linearisation")
 _LARGEST_FLOOR = 0.8
 """The share of a target's variance that calibration may take before the target is given up. Up to it, meeting the
 target costs at most five times the shots. A judgement of cost, which no interval depends on."""
@@ -28,18 +32,19 @@ class Contribution:
 
     variance: Floats
     freedom: Floats
+    covariance: Floats | None = None
+    """Between the estimates, where that is known and they are few."""
 
 
 @dataclass(frozen=True, eq=False)
-class RecordErrors:
-    """What real shots add to the error of independent, perfectly calibrated ones."""
+class Correlation:
+    """How consecutive real shots are correlated."""
 
-    correlation_times: Floats
+    times: Floats
     """τ ≥ 1: the variance of the mean of the shots, over that of as many independent ones."""
-    correlation_freedom: Floats
+    freedom: Floats
     """The degrees of freedom in τ."""
-    calibration: Mapping[str, Contribution] = field(default_factory=dict)
-    """By the name of the calibration record."""
+    notices: Sequence[Notice] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +54,12 @@ class Budget:
     variances: Mapping[str, Floats]
 
     @classmethod
-    def of(cls, shots: Floats, errors: RecordErrors | None = None) -> "Budget":
-        """From the variances that independent shots would have, and what real ones add."""
-        if errors is None:
-            return cls({"shots": shots})
-        calibration = {source: part.variance for source, part in errors.calibration.items()}
-        return cls({"shots": shots, "correlation": (errors.correlation_times - 1) * shots, **calibration})
+    def of(
+        cls, shots: Floats, correlation: Correlation | None = None, others: Mapping[str, Contribution] | None = None
+    ) -> "Budget":
+        """From the variances that independent shots would have, and what the other sources add."""
+        correlated = {} if correlation is None else {"correlation": (correlation.times - 1) * shots}
+        return cls({"shots": shots, **correlated, **{name: part.variance for name, part in (others or {}).items()}})
 
     @cached_property
     def std_errors(self) -> Floats:
@@ -63,13 +68,16 @@ class Budget:
     @property
     def statistical(self) -> Floats:
         """The variance that falls as more shots are taken."""
-        return self.variances["shots"] + self.variances.get("correlation", 0.0)
+        return self._sum(of_shots=True)
 
     @property
     def systematic(self) -> Floats:
         """The variance that more shots leave as it is."""
-        others = (part for source, part in self.variances.items() if source not in ("shots", "correlation"))
-        return sum(others, np.zeros(len(self.variances["shots"])))
+        return self._sum(of_shots=False)
+
+    def _sum(self, *, of_shots: bool) -> Floats:
+        parts = (part for source, part in self.variances.items() if (source in _OF_SHOTS) == of_shots)
+        return sum(parts, np.zeros(len(self.variances["shots"])))
 
     def deviations(self, observable: int) -> dict[str, float]:
         """One observable's standard deviation from each source."""

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quadmeter.arrays import Floats, Ints, unique_rows
+from quadmeter.arrays import Floats, Ints
 from quadmeter.estimation.evidence import Evidence
 from quadmeter.estimation.rounds import Round, statistics
-from quadmeter.estimation.tally import excerpt_quota
 from quadmeter.estimation.values import shot_values
 from quadmeter.planning.plan import RandomPlan, Runs
 
@@ -63,7 +62,7 @@ def _round_ends(evidence: Evidence) -> Iterator[_Point]:
 
 def _prefixes(measured: Round, rng: np.random.Generator) -> Iterator[_Point]:
     plan = measured.plan
-    if (rows := _excerpt_rows(measured)) is None:
+    if (rows := measured.tally.excerpt.rows) is None or not len(rows):
         return
     terms = np.diff(plan.weight_rows[0])  # a shadow has one row for all settings
     work = float((terms * plan.counts).sum()) / plan.shots + plan.terms.mode_count + len(plan.terms.constants)
@@ -132,23 +131,3 @@ def _ranks(rows: Ints) -> Ints:
     counts, ranks = np.bincount(rows), np.empty(len(rows), np.int64)
     ranks[np.argsort(rows, kind="stable")] = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
     return ranks
-
-
-def _excerpt_rows(measured: Round) -> Ints | None:
-    """The plan's row for each shot of the excerpt, or None if the settings do not tell, as in a phase sweep."""
-    plan, settings = measured.plan, measured.tally.excerpt.settings.keys
-    if not len(settings):
-        return None
-    if not plan.listed:
-        return np.zeros(len(settings), np.int64)
-    rows = np.repeat(np.arange(len(plan.counts)), excerpt_quota(plan.block_counts(0), plan.terms.mode_count))
-    if np.array_equal(plan.settings.keys[rows], settings):  # a simulator's order
-        return rows
-    used = np.flatnonzero(plan.counts)
-    starts = np.flatnonzero(np.append(True, (settings[1:] != settings[:-1]).any(axis=1)))
-    if len(used) == 1 < len(starts):
-        return None
-    distinct, kinds = unique_rows(np.vstack([plan.settings.keys[used], settings[starts]]))
-    if not len(distinct) == len(used) == len(np.unique(kinds[: len(used)])):
-        return None
-    return np.repeat(used[np.argsort(kinds[: len(used)])][kinds[len(used) :]], np.diff(starts, append=len(settings)))

@@ -60,6 +60,15 @@ class Cutoff:
 
 
 @dataclass(frozen=True, eq=False)
+class StatedError:
+    """One standard deviation of a stated η or σ, for each mode."""
+
+    sizes: Floats
+    common: bool
+    """Whether it is one error that all the modes share, rather than an independent one for each."""
+
+
+@dataclass(frozen=True, eq=False)
 class Detector:
     """What is known of the detectors. The electronic noise σ and the efficiency η are (modes,).
 
@@ -72,6 +81,10 @@ class Detector:
     jitter: float = 0.0
     correct: bool = True
     cutoff: Cutoff | None = None
+    efficiency_error: StatedError | None = None
+    sigma_error: StatedError | None = None
+    added_variance: Floats | float = 0.0
+    """Of each outcome, beside σ²."""
 
     @classmethod
     def ideal(cls, modes: int, hbar: float) -> "Detector":
@@ -80,13 +93,33 @@ class Detector:
 
     def on(self, modes: Ints) -> "Detector":
         """The noise of these modes alone, without a cutoff."""
-        return replace(self, sigma=self.sigma[modes], efficiency=self.efficiency[modes], cutoff=None)
+        added = np.broadcast_to(self.added_variance, len(self.sigma))[modes]
+        by_efficiency, by_sigma = (
+            error and replace(error, sizes=error.sizes[modes]) for error in (self.efficiency_error, self.sigma_error)
+        )
+        return Detector(
+            self.sigma[modes],
+            self.efficiency[modes],
+            self.hbar,
+            self.jitter,
+            self.correct,
+            None,
+            by_efficiency,
+            by_sigma,
+            added,
+        )
+
+    def with_noise(self, variance: Floats) -> "Detector":
+        """The detector whose outcomes have this much more variance from noise, for each mode. It may be negative."""
+        return replace(self, added_variance=self.added_variance + variance)
 
     @cached_property
     def response(self) -> DetectorResponse:
         """The gain √η and the added variance (1 − η) ħ/2 + σ² of each mode."""
         return DetectorResponse(
-            np.sqrt(self.efficiency), (1 - self.efficiency) * self.hbar / 2 + self.sigma**2, self.correct
+            np.sqrt(self.efficiency),
+            (1 - self.efficiency) * self.hbar / 2 + self.sigma**2 + self.added_variance,
+            self.correct,
         )
 
     @cached_property

@@ -5,7 +5,7 @@ value is low too. Two things make up for that: the variance is raised toward tha
 raw outcomes, which rare shots hardly affect, and the interval is lengthened on the side of the skew.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from math import prod
 
@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 
 from quadmeter.arrays import Floats, Ints
 from quadmeter.errors import LimitError
-from quadmeter.estimation.budget import RecordErrors
+from quadmeter.estimation.budget import Contribution, Correlation
 from quadmeter.estimation.fit import Fit
 from quadmeter.estimation.product_fit import ProductFit
 from quadmeter.estimation.rounds import Round, Statistics, round_weights
@@ -67,18 +67,21 @@ def shot_arms(sample: Statistics, variance: Floats, confidence: float) -> tuple[
     return error * (quantile + np.maximum(-stretch, 0)), error * (quantile + np.maximum(stretch, 0))
 
 
-def with_record_errors(below: Floats, above: Floats, errors: RecordErrors, confidence: float) -> tuple[Floats, Floats]:
-    """The arms of the interval of real shots, from those that independent and calibrated shots would have.
+def with_other_sources(
+    below: Floats, above: Floats, correlation: Correlation | None, others: Iterable[Contribution], confidence: float
+) -> tuple[Floats, Floats]:
+    """The arms of the interval with every source of error, from those that independent and calibrated shots would have.
 
     Correlation stretches the arms by √τ, and by Student's t for the doubt in τ. It also leaves more skew in a mean:
-    (3τ² − 1)/(2τ^1.5) times as much, if it decays exponentially. Each calibration record adds t × error in quadrature.
+    (3τ² − 1)/(2τ^1.5) times as much, if it decays exponentially. Each other source adds t × error in quadrature.
     """
-    times = errors.correlation_times
-    growth = (3 * times**2 - 1) / (2 * times**1.5) - 1
-    more = np.minimum(np.abs(above - below) * growth, _MOST_ADDED_SKEW * np.minimum(above, below))
-    stretch = np.sqrt(times) * _quantile(errors.correlation_freedom, confidence) / _quantile(np.inf, confidence)
-    below, above = stretch * (below + more * (below > above)), stretch * (above + more * (above > below))
-    for part in errors.calibration.values():
+    if correlation is not None:
+        times = correlation.times
+        growth = (3 * times**2 - 1) / (2 * times**1.5) - 1
+        more = np.minimum(np.abs(above - below) * growth, _MOST_ADDED_SKEW * np.minimum(above, below))
+        stretch = np.sqrt(times) * _quantile(correlation.freedom, confidence) / _quantile(np.inf, confidence)
+        below, above = stretch * (below + more * (below > above)), stretch * (above + more * (above > below))
+    for part in others:
         reach = _quantile(part.freedom, confidence) * np.sqrt(part.variance)
         below, above = np.hypot(below, reach), np.hypot(above, reach)
     return below, above

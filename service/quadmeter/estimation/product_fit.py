@@ -97,7 +97,7 @@ class ProductFit:
         light = np.equal(dims, 0)
         self._fit = None
         if light.any():
-            its_detector = Detector(detector.sigma[light], detector.efficiency[light], detector.hbar)
+            its_detector = detector.on(np.flatnonzero(light))
             self._fit = Fit(Excerpt(excerpt.settings.on(light), excerpt.outcomes[:, light]), its_detector)
         columns = zip(dims, excerpt.settings.keys.T.astype(np.int64), excerpt.outcomes.T, strict=True)
         qudits = tuple(_density(d, codes, levels.astype(np.int64)) if d else None for d, codes, levels in columns)

@@ -1,7 +1,7 @@
 """Rounds of shots, and the sample statistics of the estimate that they give together."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from quadmeter.arrays import Floats
 from quadmeter.errors import InputError
 from quadmeter.estimation.detector import Detector
 from quadmeter.estimation.tally import Tally
+from quadmeter.planning.linearisation import Linearisation
 from quadmeter.planning.plan import Plan, RandomPlan
 
 
@@ -33,6 +34,14 @@ class Round(PlannedRound):
     """A round that has been measured."""
 
     tally: Tally
+    read_again: Callable[[Floats, Detector], Floats] | None = None
+    """For a sweep, whose plan does not hold its weights: the estimates, (1, observables), from other outcomes in place
+    of the excerpt's."""
+
+    def combined(self, tangent: Linearisation) -> "Round":
+        """The same round, had it measured these tangents in place of its observables."""
+        plan, tally = self.plan.combined(tangent.slopes, tangent.constants), self.tally.combined(tangent.slopes)
+        return replace(self, plan=plan, tally=tally, read_again=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +75,27 @@ def statistics(rounds: Sequence[Round]) -> Statistics:
         spread = np.hypot(spread, weight**2 * np.hypot.reduce(variances / np.sqrt(freedoms), axis=1))
     freedom = np.divide(variance, spread, out=np.ones_like(variance), where=spread > 0) ** 2
     return Statistics(rounds[0].plan.terms.constants + value, variance, third, np.maximum(freedom, 1.0))
+
+
+def sample_covariance(rounds: Sequence[Round]) -> Floats | None:
+    """The covariance of the estimates as the sample shows it, or None if a tally has no joint moments.
+
+    It is for the first readout, and its diagonal is the variance of `statistics`.
+    """
+    total = np.zeros((len(rounds[0].plan.terms.constants),) * 2)
+    for weight, measured in zip(round_weights(rounds), rounds, strict=True):
+        plan, tally, planned = measured.plan, measured.tally, measured.plan.counts > 0
+        if tally.joint is None:
+            return None
+        counts, means = tally.counts[planned].astype(np.float64), tally.moments[0, planned, :, 0]
+        if isinstance(plan, RandomPlan):
+            between = (shares := plan.shares[planned]) / max(plan.shots - 1, 1)
+            within, offsets = between / counts, means - shares @ means
+        else:
+            within, between = 1 / counts / np.maximum(counts - 1, 1), 1.0 * (counts == 1)
+            offsets = means - (0.0 if plan.expected is None else plan.setting_sums(plan.expected)[planned])
+        total += weight**2 * (np.tensordot(within, tally.joint.products[0, planned], 1) + offsets.T * between @ offsets)
+    return total
 
 
 def _one_round(plan: Plan, tally: Tally) -> tuple[Floats, Floats, Floats, Floats]:

@@ -1,11 +1,12 @@
 """Tallies: all that is kept of the shots. They add, so blocks may be measured anywhere and merged."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from quadmeter.arrays import Floats, Ints, kernel
+from quadmeter.estimation.comoments import CoMoments, CoMomentSums
 from quadmeter.estimation.detector import Detector
 from quadmeter.estimation.outcomes import check_outcomes
 from quadmeter.estimation.values import beyond_cutoff, shot_values
@@ -23,12 +24,19 @@ class Excerpt:
 
     settings: Settings
     outcomes: Floats
+    rows: Ints | None = None
+    """The row of the plan that each counts toward. None in a sweep."""
 
     @classmethod
     def join(cls, parts: Iterable["Excerpt"], modes: int) -> "Excerpt":
         """The shots of any number of excerpts of so many modes, in order."""
-        every = [cls(Settings.none(modes), np.empty((0, modes))), *parts]
-        return cls(Settings.join(part.settings for part in every), np.vstack([part.outcomes for part in every]))
+        every = [
+            cls(Settings.none(modes), np.empty((0, modes)), np.empty(0, np.int64)),
+            *(p for p in parts if len(p.outcomes)),
+        ]
+        rows = [part.rows for part in every if part.rows is not None]
+        settings, outcomes = Settings.join(part.settings for part in every), np.vstack([p.outcomes for p in every])
+        return cls(settings, outcomes, np.concatenate(rows) if len(rows) == len(every) else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +52,8 @@ class Tally:
     outside: int
     """Shots with an outcome beyond the cutoff."""
     excerpt: Excerpt
+    joint: CoMoments | None = None
+    """None if there is one observable, or there are too many."""
 
     @property
     def shots(self) -> int:
@@ -55,37 +65,69 @@ class Tally:
         excerpt = self.excerpt
         if len(other.excerpt.outcomes):
             excerpt = Excerpt.join([excerpt, other.excerpt], excerpt.outcomes.shape[1])
-        return Tally(counts, moments, max(self.largest, other.largest), self.outside + other.outside, excerpt)
+        joint = None
+        if self.joint is not None and other.joint is not None:
+            joint = self.joint.merged(
+                other.joint, self.counts, other.counts, other.moments[..., 0] - self.moments[..., 0]
+            )
+        return Tally(counts, moments, max(self.largest, other.largest), self.outside + other.outside, excerpt, joint)
+
+    def combined(self, slopes: Floats) -> "Tally":
+        """The tally that the observables slopes · (these) would have had. `slopes` is (new, old)."""
+        moments = np.zeros((*self.moments.shape[:2], len(slopes), 3))
+        for into, row in zip(np.moveaxis(moments, 2, 0), slopes, strict=True):
+            if len(used := np.flatnonzero(row)) == 1:
+                into[:] = self.moments[:, :, used[0]] * row[used] ** [1, 2, 3]
+            elif len(used):
+                assert self.joint is not None  # `with_joint_moments` saw to that
+                into[..., 0] = self.moments[:, :, used, 0] @ row[used]
+                into[..., 1], into[..., 2] = self.joint.of_combination(row)
+        return replace(self, moments=moments, joint=None)
 
 
 def tally_shots(
-    plan: Plan, detector: Detector, chunks: Iterable[tuple[Runs, Floats]], keep: Ints | None = None
+    plan: Plan,
+    detector: Detector,
+    chunks: Iterable[tuple[Runs, Floats]],
+    keep: Ints | None = None,
+    *,
+    joint: bool = True,
 ) -> Tally:
-    """Tally chunks of outcomes (shots, modes). The first `keep[s]` shots of setting s go in the excerpt."""
+    """Tally chunks of outcomes (shots, modes). The first `keep[s]` shots of setting s go in the excerpt.
+
+    `joint` is false where the joint moments of the observables are not needed.
+    """
     counts = np.zeros(len(plan.counts), np.int64)
     moments = np.zeros((len(detector.readouts), len(counts), len(plan.terms.constants), 3))
     largest, outside, kept = 0.0, 0, []
+    sums = CoMomentSums.for_plan(plan, len(moments)) if joint else None
     for runs, outcomes in chunks:
         check_outcomes(outcomes, plan.terms.dims)
         if keep is not None and (rows := _first_shots(runs.rows, runs.counts, keep - counts)).size:
             run = np.searchsorted(np.cumsum(runs.counts), rows, side="right")
-            kept.append(Excerpt(runs.settings.take(run), outcomes[rows]))
+            kept.append(Excerpt(runs.settings.take(run), outcomes[rows], runs.rows[run]))
         found = np.empty((len(moments), len(runs.rows), *moments.shape[2:]))
-        for readout, into in zip(detector.readouts, found, strict=True):
-            _run_moments(shot_values(plan, readout, runs, outcomes), runs.counts, into)
+        for index, readout in enumerate(detector.readouts):
+            _run_moments(values := shot_values(plan, readout, runs, outcomes), runs.counts, found[index])
+            if sums is not None:
+                sums.add(index, values, runs.rows, runs.counts)
         _merge(counts, moments, runs.rows, runs.counts, found)
         read = outcomes[:, np.equal(dims, 0)] if (dims := plan.terms.dims) else outcomes
         largest = max(largest, float(read.max(initial=0.0)), -float(read.min(initial=0.0)))
         if (cut := beyond_cutoff(detector, runs, outcomes, dims)) is not None:
             outside += int(cut[1].any(axis=0).sum())
-    return Tally(counts, moments, largest, outside, Excerpt.join(kept, plan.terms.mode_count))
+    return Tally(
+        counts, moments, largest, outside, Excerpt.join(kept, plan.terms.mode_count), sums.finished() if sums else None
+    )
 
 
 def tally_values(plan: Plan, values: Floats) -> Tally:
     """Tally shots that come as their values, (shots, observables)."""
     counts, moments = np.array([len(values)]), np.empty((1, 1, values.shape[1], 3))
-    _run_moments(np.ascontiguousarray(values.T), counts, moments[0])
-    return Tally(counts, moments, 0.0, 0, Excerpt.join([], plan.terms.mode_count))
+    _run_moments(values := np.ascontiguousarray(values.T), counts, moments[0])
+    if (sums := CoMomentSums.for_plan(plan, 1)) is not None:
+        sums.add(0, values, np.zeros(1, np.int64), counts)
+    return Tally(counts, moments, 0.0, 0, Excerpt.join([], plan.terms.mode_count), sums.finished() if sums else None)
 
 
 def excerpt_quota(counts: Ints, modes: int) -> Ints:

@@ -96,7 +96,8 @@ class Run:
             return
         result, expected = self.result(progress), self.experiment.shots
         if self.experiment.precision is not None:
-            shortfall = min(max(e.std_error for e in result.estimates) / self.experiment.precision, 1e50) ** 2
+            worst = max((e.std_error for e in result.estimates if not math.isnan(e.std_error)), default=math.inf)
+            shortfall = min(worst / self.experiment.precision, 1e50) ** 2
             planned = sum(measured.plan.shots for measured in rounds)
             expected = min(max(math.ceil(result.shots * shortfall), planned), expected)
         columns = {"result": result.model_dump_json(), "shots_reported": progress.shots, "shots_expected": expected}

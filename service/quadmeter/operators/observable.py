@@ -12,7 +12,7 @@ from quadmeter.limits import Limits
 from quadmeter.operators.gell_mann import describe
 from quadmeter.operators.matrices import Matrix, Projector, matrix_terms, spectral_norm
 from quadmeter.operators.parser import parse
-from quadmeter.operators.polynomial import Algebra, Factor, Monomial
+from quadmeter.operators.polynomial import Algebra, Factor, Monomial, Polynomial
 
 _IMAGINARY_TOLERANCE = 1e-10
 _CHARACTERS_PER_TERM = 160
@@ -105,13 +105,13 @@ def read_observables(
 
     The limits hold for all together. `dims` is empty, or has each mode's levels with 0 for a continuous one.
     """
-    _check_length(sources, limits)
+    check_length(sources, limits)
     algebra = Algebra(hbar, limits, dims)
     observables = []
     terms = 0
     for name, source in sources.items():
         try:
-            observables.append(_read(name, source, algebra))
+            observables.append(observable_of(name, source, algebra))
         except InputError as error:
             subject = f"observable {name!r}: " if len(sources) > 1 else ""
             raise type(error)(f"{subject}{error}", "observables") from None
@@ -170,7 +170,7 @@ def _format_factor(factor: Factor) -> str:
     return f"({' + '.join(orderings)})/{2**a}"
 
 
-def _check_length(sources: Mapping[str, Source], limits: Limits) -> None:
+def check_length(sources: Mapping[str, Source], limits: Limits) -> None:
     """Refuse, without parsing it, text that is too long even before its brackets are expanded."""
     if len(sources) > limits.observables:
         raise LimitError(f"got {len(sources):,} observables; the limit is {limits.observables:,}", "observables")
@@ -182,12 +182,13 @@ def _check_length(sources: Mapping[str, Source], limits: Limits) -> None:
         raise LimitError(f"the text has over {written:,} terms; the limit is {limits.terms:,}", "observables")
 
 
-def _read(name: str, source: Source, algebra: Algebra) -> Observable:
+def observable_of(name: str, source: Source | Polynomial, algebra: Algebra) -> Observable:
+    """One named observable, from any source or from a polynomial of this `algebra`. It must be Hermitian."""
     dims, limits = algebra.words.dims, algebra.limits
     if isinstance(source, Matrix | Projector):
         return _hermitian(name, matrix_terms(source, dims, limits), dims)
-    if isinstance(source, str):
-        terms = parse(source, algebra).terms
+    if isinstance(source, str | Polynomial):
+        terms = (parse(source, algebra) if isinstance(source, str) else source).terms
         return _hermitian(name, algebra.words.expand(terms) if any(dims) else terms, dims)
     _check_finite(source.with_constant)
     observable = replace(source, name=name)

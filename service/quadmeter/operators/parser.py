@@ -17,14 +17,14 @@ from quadmeter.operators.gell_mann import PAULIS, identify
 from quadmeter.operators.polynomial import Algebra, Monomial, Polynomial
 from quadmeter.operators.tokens import SUPERSCRIPTS, locate, tokenize
 
-_MAX_NESTING = 64
+MAX_NESTING = 64
 _SYMBOLS = {"x": "x", "X": "x", "q": "x", "Q": "x", "p": "p", "P": "p", "n": "n", "a": "a"}
 _SYMBOLS |= {"ad": "ad", "adag": "ad", "a†": "ad"}
 _ON_QUDITS = frozenset(["GS", "GA", "GD", *PAULIS])
 _CONSTANTS: dict[str, complex] = {"pi": cmath.pi, "π": cmath.pi, "i": 1j, "j": 1j, "J": 1j}
 _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
     name: getattr(cmath, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
-}
+} | {"log10": cmath.log10, "dB": lambda number: 10 * cmath.log10(number)}
 _STARTS_FACTOR = frozenset(["operator", "name", "ladders", "(", "[", "number"])
 _FOLLOWS_BASE = frozenset(["dagger", "superscript", "power"])
 
@@ -35,7 +35,7 @@ def parse(text: str, algebra: Algebra) -> Polynomial:
     Its factors on qudits are still words, which `algebra.words.expand` turns into Gell-Mann matrices. A fault raises
     an `InputError` that points at its place in the text.
     """
-    parser = _Parser(text, algebra)
+    parser = Parser(text, algebra)
     try:
         return parser.whole()
     except InputError as error:
@@ -45,7 +45,7 @@ def parse(text: str, algebra: Algebra) -> Polynomial:
         raise InputError(f"this number {cause}, {locate(text, parser.blame)}") from None
 
 
-class _Parser:
+class Parser:
     """Reads one text, with a method for each rule of the grammar. `kind`, `word` and `offset` are the next token."""
 
     def __init__(self, text: str, algebra: Algebra) -> None:
@@ -119,8 +119,8 @@ class _Parser:
     def power(self, exponent: bool = False) -> Polynomial:
         """A dagger after an exponent belongs to the whole power: a0^2† is (a0^2)†."""
         self.depth += 1
-        if self.depth > _MAX_NESTING:
-            raise LimitError(f"brackets and powers are nested more than {_MAX_NESTING} deep")
+        if self.depth > MAX_NESTING:
+            raise LimitError(f"brackets and powers are nested more than {MAX_NESTING} deep")
         result = self.atom()
         while self.kind in _FOLLOWS_BASE and not (exponent and self.kind == "dagger"):
             kind, word = self.kind, self.take()

@@ -82,14 +82,21 @@ def measurable_terms(observables: Sequence[Observable], modes: Ints, shared: boo
     return _terms(observables, modes, [_substitute(observable, readings) for observable in observables])
 
 
-def dephased(observable: Observable, jitter: float) -> Observable:
-    """Return what is measured in the observable's place if each angle has a normal error of `jitter` radians rms."""
+def dephased(observable: Observable, jitter: float, *, undo: bool = False) -> Observable:
+    """Return what is measured in the observable's place if each angle has a normal error of `jitter` radians rms.
+
+    With `undo`, return instead the observable in whose place this one is measured.
+    """
 
     def blurred(factor: Factor) -> list[tuple[Factor, float]]:
         mode, a, b = factor
         if a < 0:
             return [(factor, 1.0)]
-        return [((mode, a + b - j, j), weight) for j, weight in enumerate(_dephasing(a, b, jitter)) if weight]
+        return [
+            ((mode, a + b - j, j), weight)
+            for j, weight in enumerate(_dephasing(a, b, jitter**2 * (-1 if undo else 1)))
+            if weight
+        ]
 
     return Observable(observable.name, observable.constant, _substitute(observable, blurred), observable.dims)
 
@@ -144,14 +151,14 @@ def _on_grid(a: int, b: int, size: int) -> tuple[tuple[float, float], ...]:
 
 
 @lru_cache(maxsize=1024)
-def _dephasing(a: int, b: int, jitter: float) -> Floats:
-    """Coefficients of W(x^(a+b−j) p^j) in W(x^a p^b) averaged over a normal rotation.
+def _dephasing(a: int, b: int, variance: float) -> Floats:
+    """Coefficients of W(x^(a+b−j) p^j) in W(x^a p^b) averaged over a normal rotation of this variance.
 
     The rotated monomial is a trigonometric polynomial of degree a + b, so a finite sum over angles is exact.
     """
     orders = np.arange(-(a + b), a + b + 1)
     turns = 2 * pi * orders / len(orders)
-    weights = np.cos(np.outer(turns, orders)) @ np.exp(-0.5 * (orders * jitter) ** 2) / len(orders)
+    weights = np.cos(np.outer(turns, orders)) @ np.exp(-0.5 * orders**2 * variance) / len(orders)
     average = np.zeros(a + b + 1)
     for turn, weight in zip(turns, weights, strict=True):
         rotated = np.ones(1)

@@ -7,18 +7,18 @@ Token = tuple[str, str, int]
 """(kind, text, offset). A punctuation mark is its own kind, and the last token is `end`."""
 
 # One character for one, so that offsets still point into the text as it was typed.
-_PLAIN = str.maketrans("−–·⋅×∗₀₁₂₃₄₅₆₇₈₉\ufeff", "--****0123456789 ")
+_PLAIN = str.maketrans("−–·⋅×∗₀₁₂₃₄₅₆₇₈₉\ufeff⟨⟩", "--****0123456789 <>")
 SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 
 _TOKEN = re.compile(
     r"""\s*+(?:
-        (?P<operator>[A-Za-z]++†?+_?+(?:[0-9]++|\{[0-9]++\}))
+        (?P<operator>(?!log10\b)[A-Za-z]++†?+_?+(?:[0-9]++|\{[0-9]++\}))
       | (?P<number>(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?+)
       | (?P<ladders>\[(?:\s*+[0-9]++\^?+)*+\s*+\])
       | (?P<dagger>\^?†)
       | (?P<power>\^|\*\*)
-      | (?P<mark>[-+*/()\[\],])
-      | (?P<name>[A-Za-z]++|[πħ])
+      | (?P<mark>[-+*/()\[\],<>])
+      | (?P<name>log10|[A-Za-z]++|[πħ])
       | (?P<superscript>⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]++)
       | (?P<unknown>\S)
       | (?P<end>\Z)

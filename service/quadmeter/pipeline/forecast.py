@@ -8,6 +8,7 @@ import numpy as np
 from quadmeter.arrays import Floats
 from quadmeter.errors import InputError, Notice
 from quadmeter.estimation.bounds import quadrature_bounds, string_sizes
+from quadmeter.estimation.comoments import with_joint_moments
 from quadmeter.estimation.detector import Marginals
 from quadmeter.estimation.rounds import PlannedRound
 from quadmeter.pipeline.experiment import Experiment
@@ -40,12 +41,18 @@ def forecast(experiment: Experiment) -> Forecast:
     """Plan one round of the experiment's shots or, with a precision, of as many as that takes. Nothing is measured."""
     if not len(experiment.goal.modes):
         raise InputError("the observables are constants, so there is nothing to measure", "observables")
-    prior = Prior(experiment.prior, experiment.detector.response)
+    goal, prior = experiment.goal, Prior(experiment.prior, experiment.detector.response)
     chosen, precision = experiment.goal.design(prior), experiment.precision
 
     def planned(shots: int) -> tuple[Plan, Floats]:
         plan = chosen.plan(shots, experiment.rng(0))
-        return plan, np.sqrt(plan.variance(prior.moments(plan.terms.strings)))
+        tangents, defined = goal.on_prior(plan, prior)
+        if precision is not None and not defined.all():
+            message = (
+                f"{goal.names[int(defined.argmin())]!r} has no value on the prior, so its precision cannot be planned"
+            )
+            raise InputError(f"{message}: give a prior like your light, or plan adaptively", "prior")
+        return plan, np.where(defined, np.sqrt(tangents.variance(prior.moments(tangents.terms.strings))), np.nan)
 
     def needed(plan: Plan, errors: Floats) -> int:
         ratio = min(float(errors.max()) / (precision or 1.0), 1e100)
@@ -73,6 +80,8 @@ def forecast(experiment: Experiment) -> Forecast:
     sigmas = np.sqrt(2 * np.log(2.0 * plan.shots * plan.terms.mode_count))
     marginals = Marginals.of(experiment.prior, detector.response, plan.terms.dims)
     largest = float(marginals.reach(sigmas, used.modes, used.angles).max(initial=0.0))
-    bounds = plan.variance_bound(string_sizes(plan, detector, largest))
+    plan, (tangents, _) = with_joint_moments(plan, goal, len(detector.readouts)), goal.on_prior(plan, prior)
+    bounds = tangents.variance_bound(string_sizes(tangents, detector, largest))
+    bounds = np.where([output.is_function for output in goal.outputs] or False, np.inf, bounds)
     bound = float(quadrature_bounds(plan, detector, largest).max(initial=0.0))
     return Forecast(PlannedRound(0, plan, detector, weight=1.0, free=0.0), errors, bounds, bound, tuple(notices))

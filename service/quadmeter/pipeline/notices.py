@@ -1,6 +1,6 @@
 """The warnings of a report: what is amiss, by how much, and what to do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -21,6 +21,17 @@ def report_notices(
 ) -> Iterator[Notice]:
     """The warnings that the estimates themselves call for. `rounding` is how far floating point can move each."""
     errors, names = evidence.budget.std_errors, experiment.goal.names
+    yield from evidence.correlation.notices if evidence.correlation else ()
+    if experiment.detector.jitter and experiment.simulated is None and not (known := evidence.goal.jitter_known).all():
+        unknown = [repr(names[i]) for i in np.flatnonzero(~known)]
+        named = ", ".join(unknown[:_NAMED]) + ", …" * (len(unknown) > _NAMED)
+        yield Notice(
+            "jitter_unknown",
+            f"Phase jitter mixes other quadratures into {named}, "
+            "and they were not measured. So its shift is not known or removed: `bias` and `interval` assume the least "
+            "antisqueezing that the shots allow, and the true shift may be many times that. Add shots at other angles, "
+            "first a quarter turn away. A new plan adds them, unless `angles` is `xp` or the terms are too many.",
+        )
     yield from experiment.goal.notices(evidence.rounds[0].plan, evidence.shots)
 
     def listed(which: Ints, figures: Floats) -> str:
@@ -48,6 +59,20 @@ def report_notices(
         )
 
 
+def function_notices(names: Sequence[str], failures: Mapping[int, str], low: Floats, high: Floats) -> Iterator[Notice]:
+    """The warnings about functions that have no value at the estimates, or no end to their interval."""
+    if failures:
+        causes = [f"{names[row]!r} has no value at these estimates: {cause}." for row, cause in failures.items()]
+        remedy = "Take more shots, or check `hbar` and `noise`, which a negative variance may be owed to."
+        yield Notice("undefined_function", " ".join([*causes[:_NAMED], remedy]))
+    if unbounded := [repr(names[row]) for row in np.flatnonzero(np.isinf(high - low)).tolist() if row not in failures]:
+        yield Notice(
+            "unbounded_interval",
+            f"The interval of {', '.join(unbounded[:_NAMED])} has no end on one side or both, since a divisor or the "
+            "argument of a logarithm may be 0. `std_error` then means little. Take more shots.",
+        )
+
+
 def _precision_notices(precision: float, most_shots: int, evidence: Evidence) -> Iterator[Notice]:
     """Why the standard error is above the target. A simulated run that is still under way needs no warning."""
     budget = evidence.budget
@@ -55,7 +80,8 @@ def _precision_notices(precision: float, most_shots: int, evidence: Evidence) ->
     if shortfall <= 1:
         message = (
             f"The calibration raises the standard error to {error:.3g}, above the {precision:g} asked for, and more "
-            "shots will hardly lower it. Take a longer vacuum record, or on a device raise its `vacuum_ratio`."
+            "shots will hardly lower it. See `budget`: a longer vacuum record or a device's `vacuum_ratio` lowers "
+            "`vacuum`."
         )
     elif evidence.shots >= most_shots:
         message = (

@@ -5,7 +5,7 @@
 Everything is worked out from the records, a chunk at a time, so memory does not grow with the shots of a stored one.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property, partial
@@ -14,25 +14,29 @@ import numpy as np
 
 from quadmeter.arrays import Floats
 from quadmeter.errors import InputError, Notice
-from quadmeter.estimation.budget import RecordErrors
+from quadmeter.estimation.budget import Contribution, Correlation
+from quadmeter.estimation.comoments import with_joint_moments
 from quadmeter.estimation.detector import Detector
 from quadmeter.estimation.evidence import Evidence
 from quadmeter.estimation.rounds import PlannedRound, Round, round_weights
+from quadmeter.estimation.sensitivity import Sensitivity
 from quadmeter.pipeline.experiment import Experiment
 from quadmeter.pipeline.report import Report, report
 from quadmeter.pipeline.schedule import detector_for, next_round
+from quadmeter.planning.conditional import given_its_draw
+from quadmeter.planning.jitter import without_unjittered
 from quadmeter.records.angles import as_meant, degree_notices, rounding_notices
 from quadmeter.records.calibration import Calibration
 from quadmeter.records.calibration_errors import calibration_contributions, calibration_faults
 from quadmeter.records.checks import check
 from quadmeter.records.cleaning import CleanRecords, DroppedRows, check_size
-from quadmeter.records.correlation import Autocorrelation, autocorrelations, block_length, correlation_notices
+from quadmeter.records.correlation import autocorrelations, block_length, correlation_notices
 from quadmeter.records.fixed import fixed_weights
+from quadmeter.records.moment_blocks import UndeterminedError
 from quadmeter.records.planned import PlannedWeights
 from quadmeter.records.record import Record
 from quadmeter.records.recording import Recording, Rereadable
 from quadmeter.records.reference import Reference
-from quadmeter.records.sensitivity import Sensitivity
 from quadmeter.records.summary import Summary
 from quadmeter.records.swept import SweptWeights
 from quadmeter.records.weights import WeighedRound, Weights
@@ -76,6 +80,9 @@ class RecordedShots:
         self._largest = max((records.largest for records in self._records), default=0.0)
         check_size(self._largest, goal.degree, "records" if planned_rounds is None else "samples")
 
+        # Weigh.
+        self._weights = self._planned_weights(planned_rounds) if planned_rounds is not None else self._found_weights()
+
     @property
     def rounds(self) -> list[Round]:
         """The tallied rounds, up to the first one that lacks the shots of a setting."""
@@ -86,18 +93,15 @@ class RecordedShots:
         if not len(self._goal.modes):
             return report(self._experiment, [])  # constants need no shots
         with ThreadPoolExecutor(1) as aside:
-            checking = aside.submit(self._checked)
-            errors = self._record_errors
+            checking, rounds = aside.submit(self._checked), self.rounds
         found = [*self._dropped, *self._angle_notices(), *checking.result()]
-        found += correlation_notices(self._autocorrelations, self._goal.names)
         told = {notice.code for notice in found}
         found += [*(notice for notice in self._recording.notices if notice.code not in told), *notices]
-        return report(self._charged, self.rounds, errors, found, self._weights[0].usage)
+        return report(self._charged, rounds, self, found, self._weights[0].usage)
 
     def next_round(self) -> PlannedRound | None:
         """As `schedule.next_round`, for a precision that the whole error budget is to meet."""
-        aims = self.rounds and self._experiment.precision is not None
-        return next_round(self._charged, self.rounds, self._record_errors if aims else None)
+        return next_round(self._charged, self.rounds, self)
 
     def _checked(self) -> list[Notice]:
         """Check: what is amiss with the shots of the continuous modes, and with the calibration records."""
@@ -109,17 +113,35 @@ class RecordedShots:
         errors, references = calibration_faults(shares, len(light))
         return check(summary, self._experiment.detector.on(light), self._goal.modes[light], errors, references)
 
-    @cached_property
-    def _weights(self) -> list[Weights]:
-        """Weigh: by each round's plan or, without one, by what the angles determine."""
-        if self._planned_rounds is not None:
-            pairs = zip(self._planned_rounds, self._records, strict=True)
-            return [PlannedWeights(r, records, self._experiment.seeds(_ASSIGNING, r.index)) for r, records in pairs]
+    def _planned_weights(self, planned_rounds: Sequence[PlannedRound]) -> Sequence[Weights]:
+        """Weigh: by each round's plan, for the counts that it drew."""
+        if planned_rounds and (planned := len(planned_rounds[0].plan.terms.constants)) < len(self._goal.observables):
+            self._without_unjittered(range(planned, len(self._goal.observables)))  # a plan of format 0001 has none
+        weights, readouts = [], len(self._experiment.detector.readouts)
+        for planned_round, records in zip(planned_rounds, self._records, strict=True):
+            plan = with_joint_moments(given_its_draw(planned_round.plan), self._goal, readouts)
+            seeds = self._experiment.seeds(_ASSIGNING, planned_round.index)
+            weights.append(PlannedWeights(replace(planned_round, plan=plan), records, seeds))
+        return weights
+
+    def _found_weights(self) -> Sequence[Weights]:
+        """Weigh: by what the angles determine. The shift from jitter is given up if they do not determine that."""
         if not (records := list(map(self._from_origin, self._records[0]))):
             raise InputError("no row has both a finite outcome and a usable phase on every mode in use", "records")
-        if self._swept:
-            return [SweptWeights(self._goal, records)]
-        return [fixed_weights(self._goal, records, self._experiment.detector)]
+        while True:
+            try:
+                if self._swept:
+                    return [SweptWeights(self._goal, records, self._experiment.detector)]
+                return fixed_weights(self._goal, records, self._experiment.detector)
+            except UndeterminedError as error:
+                asked = len(self._goal.unjittered or self._goal.observables)
+                if not (for_jitter := [owner for owner in error.owners if owner >= asked]):
+                    raise
+                self._without_unjittered(for_jitter)
+
+    def _without_unjittered(self, dropped: Collection[int]) -> None:
+        self._goal = without_unjittered(self._goal, dropped)
+        self._experiment = replace(self._experiment, goal=self._goal)
 
     @cached_property
     def _weighed(self) -> list[WeighedRound]:
@@ -137,18 +159,23 @@ class RecordedShots:
                 return
             yield weighed
 
-    @cached_property
-    def _record_errors(self) -> RecordErrors:
-        """Budget: what correlation in time and the calibration add to the variance of the shots."""
-        weights, light = round_weights(self.rounds), self._goal.light
-        subsamples, detector = [weighed.subsample for weighed in self._weighed], self._experiment.detector
-        slopes = partial(Sensitivity.of, subsamples, weights, detector, light, noise=self._calibration.dark is not None)
-        times, freedom = np.array([(each.time, each.freedom) for each in self._autocorrelations]).T
-        return RecordErrors(times, freedom, calibration_contributions(self._calibrations(weights), slopes))
+    def correlation(self, evidence: Evidence) -> Correlation:
+        """Budget: how the values of consecutive shots are correlated, as `RecordErrors` asks."""
+        residuals = [weighed.residuals for weighed in self._weighed]
+        found = autocorrelations(residuals, evidence.rounds, evidence.tangent.slopes if evidence.tangent else None)
+        times, freedom = np.array([(each.time, each.freedom) for each in found]).T
+        return Correlation(times, freedom, correlation_notices(found, evidence.goal.names))
+
+    def calibration(self, slopes: Sensitivity) -> dict[str, Contribution]:
+        """Budget: the variances that the calibration records bring, as `RecordErrors` asks."""
+        return calibration_contributions(self._calibrations(round_weights(self.rounds)), slopes)
 
     @cached_property
-    def _autocorrelations(self) -> list[Autocorrelation]:
-        return autocorrelations([weighed.residuals for weighed in self._weighed], round_weights(self.rounds))
+    def gain_per_noise(self) -> Floats:
+        """How the gain follows the stated σ, as `RecordErrors` asks. All of a device's blocks are alike in that."""
+        block = next(iter(self._recording.block_calibrations), None)
+        calibration = self._calibration if block is None else block.calibration
+        return calibration.gain_per_noise(self._experiment.detector.on(self._goal.light))
 
     def _calibrations(self, weights: Floats) -> Iterator[tuple[Calibration, float]]:
         """Each calibration with its share of an estimate in which the first rounds have these weights."""
@@ -173,7 +200,9 @@ class RecordedShots:
         """A plan's angles are our own. Others were typed by someone."""
         if self._planned_rounds is not None:
             return []
-        brightness = max(1.0, self.rounds[0].tally.largest / np.sqrt(self._experiment.detector.hbar / 2))
+        brightness = max(
+            1.0, max(each.tally.largest for each in self.rounds) / np.sqrt(self._experiment.detector.hbar / 2)
+        )
         rounding = rounding_notices(self._rounded, self._goal.degree * np.sqrt(self._shots) * brightness)
         return [*degree_notices(self._records[0]), *rounding, *self._weights[0].notices]
 

@@ -14,9 +14,11 @@ from math import ceil, inf
 import numpy as np
 
 from quadmeter.errors import LimitError
-from quadmeter.estimation.budget import Budget, RecordErrors
+from quadmeter.estimation.budget import Budget
+from quadmeter.estimation.comoments import with_joint_moments
 from quadmeter.estimation.detector import Detector, Marginals
-from quadmeter.estimation.evidence import Evidence
+from quadmeter.estimation.evidence import Evidence, RecordErrors
+from quadmeter.estimation.outputs import Outputs
 from quadmeter.estimation.rounds import PlannedRound, Round
 from quadmeter.pipeline.experiment import Experiment
 from quadmeter.planning.plan import Design
@@ -47,7 +49,9 @@ def next_round(
         return None
     wanted, portion, free = left, 1.0, rounds[-1].free if rounds else 1.0
     if rounds and experiment.precision is not None:
-        if (step := _next_step(Evidence(experiment.goal, rounds, record_errors), experiment.precision)) is None:
+        if (
+            step := _next_step(Outputs(Evidence(experiment.goal, rounds, record_errors)), experiment.precision)
+        ) is None:
             return None
         wanted, portion, free = step
 
@@ -65,6 +69,7 @@ def next_round(
     portion = 1.0 if shots == left else min(portion * shots / wanted, 1.0)
     plan = replace(chosen.plan(shots, experiment.rng(len(rounds))), block_shots=experiment.block_shots)
     detector = detector_for(experiment, experiment.simulated or state)
+    plan = with_joint_moments(plan, experiment.goal, len(detector.readouts))
     return PlannedRound(len(rounds), plan, detector, weight=free * portion, free=free * (1 - portion))
 
 
@@ -86,19 +91,21 @@ def _first_step(experiment: Experiment, chosen: Design, prior: Prior) -> tuple[i
         shots = max(_SHOTS_PER_DEGREE * degree, 10 * chosen.fewest_shots)
         if not experiment.pilot:  # a pilot knows nothing yet, and takes the share that the budget implies
             with suppress(LimitError):
-                trial = chosen.plan(shots, experiment.rng(0))
+                trial, defined = experiment.goal.on_prior(chosen.plan(shots, experiment.rng(0)), prior)
                 predicted = Budget.of(trial.variance(prior.moments(trial.terms.strings)))
-                total = min(total, shots * predicted.shortfall(experiment.precision) / _STRIDE)
+                total = min(
+                    total, shots * predicted.shortfall(experiment.precision) / _STRIDE if defined.all() else inf
+                )
     elif experiment.pilot:
         shots = int(np.clip(2 * experiment.shots ** (2 / 3), 20, _LARGEST_PILOT))
     return shots, shots / max(total, shots)
 
 
-def _next_step(evidence: Evidence, precision: float) -> tuple[int, float, float] | None:
+def _next_step(outputs: Outputs, precision: float) -> tuple[int, float, float] | None:
     """A later round's shots, its portion of the free weight, and that weight; or None to stop."""
-    rounds = evidence.rounds
+    evidence, rounds = outputs.measured, outputs.measured.rounds
     taken, free, first = sum(measured.weight for measured in rounds), rounds[-1].free, rounds[0].tally.shots
-    variance = evidence.budget.shortfall(precision)  # in units of the target's, as is `per_shot`
+    variance = outputs.shortfall(precision)  # in units of the target's, as is `per_shot`
     if not free and variance <= 1:
         return None
     per_shot = variance / float(evidence.weights**2 @ [1 / measured.tally.shots for measured in rounds])

@@ -1,9 +1,9 @@
 """Plans: which settings to measure, how often, and what each shot is worth."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -46,6 +46,8 @@ class Plan:
     """The coefficients of the terms that no setting measures, if there are any."""
     block_shots: int | None = field(default=None, kw_only=True)
     """The size of a block, for a source that is too slow for the usual one."""
+    triples: Ints | None = field(default=None, kw_only=True)
+    """The observables whose joint third moments a tally is to hold, as in `Goal.triples`."""
 
     @cached_property
     def shots(self) -> int:
@@ -79,6 +81,28 @@ class Plan:
     def variance_bound(self, sizes: Floats) -> Floats:
         """A bound on that variance for every state on which |string j| ≤ sizes[j]."""
         return (1 / self.counts) @ self.setting_sums(sizes, absolute=True) ** 2
+
+    def combined(self, slopes: Floats, constants: Floats) -> Self:
+        """The plan of other observables, constants + slopes · (these), at the same settings. `slopes` is (new, old)."""
+        terms, (picked, owners, factors) = self.terms, self._picked(slopes)
+        coefficients, constants = factors * terms.coefficients[picked], constants + slopes @ terms.constants
+        return replace(
+            self,
+            terms=replace(
+                terms, strings=terms.strings.take(picked), coefficients=coefficients, owners=owners, constants=constants
+            ),
+            weights=csr_array(self.weights[:, picked] * factors),
+            expected=None if self.expected is None else self.expected[picked],
+            omitted=None if self.omitted is None else factors * self.omitted[picked],
+            triples=None,
+        )
+
+    def _picked(self, slopes: Floats) -> tuple[Ints, Ints, Floats]:
+        """For each term of a combination: the term that it comes from, its new observable, and its factor."""
+        starts, (new, old) = np.searchsorted(self.terms.owners, np.arange(slopes.shape[1] + 1)), np.nonzero(slopes)
+        lengths = np.diff(starts)[old]
+        picked = np.arange(lengths.sum()) + np.repeat(starts[old] - np.cumsum(lengths) + lengths, lengths)
+        return picked, np.repeat(new, lengths), np.repeat(slopes[new, old], lengths)
 
     def setting_sums(self, per_term: Floats, absolute: bool = False) -> Floats:
         """Σ_j weights[s, j] × per_term[j], (settings, observables)."""

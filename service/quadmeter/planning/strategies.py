@@ -6,10 +6,12 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from quadmeter.operators.functions import Expression
 from quadmeter.operators.observable import Observable
 from quadmeter.operators.rotation import measurable_terms
 from quadmeter.operators.strings import Strings, Terms
 from quadmeter.planning import importance, ogm, shadow
+from quadmeter.planning.function_design import FunctionDesign
 from quadmeter.planning.optimal.angles import optimise_angles
 from quadmeter.planning.optimal.design import Optimal
 from quadmeter.planning.plan import Design
@@ -59,3 +61,18 @@ def optimal(
     terms = measurable_terms(observables, measured)
     search = partial(optimise_angles, observables, measured, prior.moments, worst)
     return Optimal(terms, prior.moments, worst, search if free_angles and not terms.dims else None)
+
+
+@lru_cache(maxsize=8)
+def for_functions(
+    observables: tuple[Observable, ...],
+    modes: tuple[int, ...],
+    prior: Prior,
+    expressions: tuple[Expression, ...],
+    groups: tuple[tuple[int, ...], ...],
+    worst: bool,
+) -> Design:
+    """The design of least variance on the prior for formulas in the observables' means, as in `FunctionDesign`."""
+    return FunctionDesign(
+        measurable_terms(observables, np.array(modes, np.int64)), expressions, groups, prior.moments, worst
+    )

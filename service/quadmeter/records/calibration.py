@@ -12,9 +12,9 @@ from quadmeter.arrays import Bools, Floats, Ints
 from quadmeter.errors import InputError
 from quadmeter.estimation.budget import Contribution
 from quadmeter.estimation.detector import Detector
+from quadmeter.estimation.sensitivity import Sensitivity
 from quadmeter.records.record import Record
 from quadmeter.records.reference import Reference
-from quadmeter.records.sensitivity import Sensitivity
 
 _CLEARANCE = 4.0
 """The standard errors by which V must exceed D. Then V − D is known to a quarter, and its error is of first order."""
@@ -59,6 +59,10 @@ class Calibration:
         """
         if dark is not None and detector.sigma.any():
             raise InputError("the dark record gives the electronic noise: leave out noise.sigma, or it", "noise.sigma")
+        if dark is not None and detector.sigma_error is not None:
+            raise InputError(
+                "the dark record gives the electronic noise and its error: leave this out", "noise.sigma_error"
+            )
         if vacuum is None:
             return cls(np.zeros(len(modes)), np.ones(len(modes)), None, dark)
         if (flat := np.flatnonzero(vacuum.variance == 0)).size:
@@ -109,17 +113,24 @@ class Calibration:
 
         With g² ∝ V − D and σ² = D/g², the chain rule has d ln g = (dV − dD)/2(V − D) and dσ² = dD/g² − 2σ² d ln g.
         """
-        found, by_vacuum = {}, np.zeros_like(slopes.gain)
+        found, by_vacuum = {}, np.zeros(1)
         if self.vacuum is not None:
-            noise = 0.0 if self.dark is None else self.dark.variance / self.gain**2
-            by_vacuum = (slopes.gain - 2 * noise * slopes.noise) / (2 * (self.vacuum.variance - self._dark_variance))
+            by_noise = 0.0 if self.dark is None else 2 * self.dark.variance / self.gain**2 * slopes.noise
+            by_vacuum = (slopes.gain - by_noise) / (2 * (self.vacuum.variance - self._dark_variance))
             by_offset = np.where(
                 False if self.half_turns is None else self.half_turns, slopes.worst_offset, slopes.offset
             )
             found["vacuum"] = self.vacuum.contribution(np.hstack([by_offset / self.gain, by_vacuum]))
         if self.dark is not None:
-            found["dark"] = self.dark.contribution(np.hstack([0 * by_vacuum, slopes.noise / self.gain**2 - by_vacuum]))
+            found["dark"] = self.dark.contribution(
+                np.hstack([0 * slopes.noise, slopes.noise / self.gain**2 - by_vacuum])
+            )
         return found
+
+    def gain_per_noise(self, detector: Detector) -> Floats:
+        """d ln g/dσ². It is 0 unless the gain came from the vacuum's variance with the detector's σ taken as known."""
+        uses_sigma = (self.vacuum is not None and self.dark is None) & (self._dark_variance == 0)
+        return uses_sigma / (-detector.hbar - 2 * detector.sigma**2)
 
     @property
     def _dark_variance(self) -> Floats:

@@ -4,39 +4,40 @@ Files and uploads have one calibration. A device may measure a new one for every
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import astuple, replace
-from functools import cache
 
 import numpy as np
 
-from quadmeter.arrays import Floats
 from quadmeter.estimation.budget import Contribution
+from quadmeter.estimation.sensitivity import Sensitivity
 from quadmeter.records.alarms import Finding
 from quadmeter.records.calibration import Calibration, CalibrationErrors
-from quadmeter.records.sensitivity import Sensitivity
 
 Shares = Iterable[tuple[Calibration, float]]
 
 
-def calibration_contributions(shares: Shares, slopes: Callable[[], Sensitivity]) -> dict[str, Contribution]:
-    """The variance Σ share² × variance from each kind of record, with its freedom after Welch and Satterthwaite.
-
-    The `slopes` are asked for only if there is a record.
-    """
-    slopes = cache(slopes)
-    variances: dict[str, Floats] = {}
-    spreads: dict[str, Floats] = {}
+def calibration_contributions(shares: Shares, slopes: Sensitivity) -> dict[str, Contribution]:
+    """The variance Σ share² × variance from each kind of record, with its freedom after Welch and Satterthwaite."""
+    found: dict[str, Contribution] = {}
     for calibration, share in shares:
-        for name, part in calibration.contributions(slopes()).items() if calibration.references else ():
-            variances[name] = variances.get(name, 0.0) + share**2 * part.variance
-            spreads[name] = np.hypot(spreads.get(name, 0.0), share**2 * part.variance / np.sqrt(part.freedom))
-    return {
-        name: Contribution(
-            total, np.divide(total, spreads[name], out=np.ones(len(total)), where=spreads[name] > 0) ** 2
-        )
-        for name, total in variances.items()
-    }
+        for name, part in calibration.contributions(slopes).items():
+            variance, covariance = (
+                share**2 * part.variance,
+                None if part.covariance is None else share**2 * part.covariance,
+            )
+            if (before := found.get(name)) is None:
+                found[name] = Contribution(variance, part.freedom, covariance)
+                continue
+            total = before.variance + variance
+            spread = np.hypot(before.variance / np.sqrt(before.freedom), variance / np.sqrt(part.freedom))
+            freedom = np.divide(total, spread, out=np.ones(len(total)), where=spread > 0) ** 2
+            found[name] = Contribution(
+                total,
+                freedom,
+                None if covariance is None or before.covariance is None else before.covariance + covariance,
+            )
+    return found
 
 
 def calibration_faults(shares: Shares, modes: int) -> tuple[CalibrationErrors, dict[str, list[Finding]]]:

@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from quadmeter.arrays import Floats, Ints, kernel
 from quadmeter.errors import Notice
+from quadmeter.estimation.rounds import Round, round_weights
 from quadmeter.records.alarms import SHARE
 
 _MOST_BLOCKS = 2**14
@@ -82,8 +83,8 @@ class Residuals:
 
     def __init__(self, series: int, shots: int, length: int, fitted: int = 1) -> None:
         """`fitted` is the number of means that the residuals are taken about."""
-        self.sums, self.squares = np.zeros((series, -(-shots // length))), np.zeros(series)
-        """The sums over each block, (series, blocks), and each series' sum of squares."""
+        self.sums = np.zeros((series, -(-shots // length)))
+        """The sums over each block, (series, blocks)."""
         self._length, self._seen, self.fitted = length, 0, fitted
 
     def add(self, residuals: Floats) -> None:
@@ -93,15 +94,26 @@ class Residuals:
     def add_runs(self, values: Floats, counts: Ints, centres: Floats, weights: Floats) -> None:
         """Add weights[r] × (value − centres[r]) for the `counts[r]` shots of run r. `values` is (series, shots)."""
         values, centres = np.ascontiguousarray(values), np.ascontiguousarray(centres)
-        _add_blocks(values, counts, centres, weights, self._seen, self._length, self.sums, self.squares)
+        _add_blocks(values, counts, centres, weights, self._seen, self._length, self.sums)
         self._seen += values.shape[1]
 
 
-def autocorrelations(rounds: Sequence[Residuals], weights: Floats) -> list[Autocorrelation]:
-    """For each series, over consecutive rounds that have these weights in the estimate."""
-    sums = np.hstack([weight * part.sums for part, weight in zip(rounds, weights, strict=True)])
-    squares, fitted = weights**2 @ [part.squares for part in rounds], sum(part.fitted for part in rounds)
-    return [Autocorrelation.of(*series, fitted) for series in zip(sums, squares, strict=True)]
+def autocorrelations(
+    residuals: Sequence[Residuals], rounds: Sequence[Round], slopes: Floats | None
+) -> list[Autocorrelation]:
+    """For each observable of consecutive rounds.
+
+    With `slopes`, the rounds are those of the combinations slopes · (the series of `residuals`).
+    """
+    weights, fitted = round_weights(rounds), sum(part.fitted for part in residuals)
+    sums = np.hstack([weight * part.sums for part, weight in zip(residuals, weights, strict=True)])
+    squares = weights**2 @ [
+        (r.plan.shares / np.maximum(r.tally.counts, 1)) ** 2 @ r.tally.moments[0, :, :, 1] for r in rounds
+    ]
+    return [
+        Autocorrelation.of(*series, fitted)
+        for series in zip(sums if slopes is None else slopes @ sums, squares, strict=True)
+    ]
 
 
 def correlation_notices(found: Sequence[Autocorrelation], names: Sequence[str]) -> list[Notice]:
@@ -138,7 +150,6 @@ def _add_blocks(
     seen: int,
     length: int,
     sums: Floats,
-    squares: Floats,
 ) -> None:
     for series in range(len(values)):
         start = 0
@@ -147,10 +158,8 @@ def _add_blocks(
             while start < stop:
                 block = (seen + start) // length
                 end = min((block + 1) * length - seen, stop)
-                total = square = 0.0
+                total = 0.0
                 for value in values[series, start:end]:
                     total += value - centre
-                    square += (value - centre) * (value - centre)
                 sums[series, block] += weight * total
-                squares[series] += weight * weight * square
                 start = end

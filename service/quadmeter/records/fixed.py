@@ -1,4 +1,9 @@
-"""Weights for records at fixed angles that were taken without a plan, from their angles and counts alone."""
+"""Weights for records at fixed angles that were taken without a plan.
+
+Where the angles leave a choice of weights and the shots are enough, each setting's shots are split in two, and each
+half is weighed for the Gaussian state that fits the other: see `regression`. Otherwise the weights are the vacuum's,
+and depend on the angles and counts alone.
+"""
 
 from collections.abc import Sequence
 
@@ -6,9 +11,11 @@ import numpy as np
 
 from quadmeter.arrays import Floats, Ints
 from quadmeter.errors import LimitError
+from quadmeter.estimation.comoments import with_joint_moments
 from quadmeter.estimation.detector import Detector
 from quadmeter.estimation.rounds import PlannedRound
 from quadmeter.planning.goal import Goal
+from quadmeter.planning.plan import Plan
 from quadmeter.records.moment_blocks import (
     MomentBlock,
     extrapolation_notices,
@@ -18,19 +25,25 @@ from quadmeter.records.moment_blocks import (
 )
 from quadmeter.records.planned import PlannedWeights
 from quadmeter.records.record import Record
+from quadmeter.records.regression import MAX_GRAM, MOST_FITTED_MODES, Regressions, StateToWeighFor, enough_to_fit
 from quadmeter.settings import Settings
+from quadmeter.states.gaussian import direction
 
 _MAX_LOADINGS = 30_000_000
+_MOST_JOINT_MODES = 6
+_MOST_FITTED_SETTINGS = 4096
 _SAME_ANGLE = 1e-7
 _PRICE_OF_DIRECT = 4.0
 """How many times the variance on the vacuum it may cost to keep antisqueezed noise out. A judgement."""
 
 
-def fixed_weights(goal: Goal, records: Sequence[Record], detector: Detector) -> PlannedWeights:
-    """A plan whose settings and counts are those of the records, and whose weights give the observables exactly."""
+def fixed_weights(goal: Goal, records: Sequence[Record], detector: Detector) -> list[PlannedWeights]:
+    """One round, or one for each half, with a plan that has the records' settings and gives the observables exactly.
+
+    Each record has one setting. Raises `UndeterminedError` if the angles are too few.
+    """
     settings, rows = Settings.join(record.settings for record in records).distinct()
-    counts = np.bincount(rows, np.concatenate([record.runs for record in records])).astype(np.int64)
-    blocks = moment_blocks(goal)
+    counts, blocks = np.bincount(rows, list(map(len, records))).astype(np.int64), moment_blocks(goal)
     if len(settings) * sum(p.size for p in blocks) > _MAX_LOADINGS:
         raise LimitError(f"{len(settings):,} settings are too many for these terms: split the request", "records")
     weights, failed = np.zeros((len(blocks), len(settings))), []
@@ -41,9 +54,84 @@ def fixed_weights(goal: Goal, records: Sequence[Record], detector: Detector) -> 
             failed.append((part, loadings))
     if failed:
         raise undetermined(goal, failed)
-    planned_round = PlannedRound(0, weighted_plan(goal, blocks, settings, counts, weights), detector, 1.0, 0.0)
     notices = extrapolation_notices(goal, blocks, np.abs(weights).sum(axis=1))
-    return PlannedWeights(planned_round, records, np.random.SeedSequence(0), notices)
+
+    parts = (
+        _cross_fitted(goal, blocks, settings, _halves(records, rows, counts), detector)
+        if _worth_fitting(settings, counts, blocks)
+        else None
+    )
+    parts = parts or [(weighted_plan(goal, blocks, settings, counts, weights), records)]
+    return [
+        PlannedWeights(
+            PlannedRound(index, with_joint_moments(plan, goal, len(detector.readouts)), detector, plan.shots, 0.0),
+            own,
+            np.random.SeedSequence(0),
+            notices,
+        )
+        for index, (plan, own) in enumerate(parts)
+    ]
+
+
+def _worth_fitting(settings: Settings, counts: Ints, blocks: Sequence[MomentBlock]) -> bool:
+    """One setting leaves no choice of weights, and nor do two that differ on every mode."""
+    angles = settings.angles
+    if len(angles) == 1 or (len(angles) == 2 and (np.abs(np.sin(angles[0] - angles[1])) > _SAME_ANGLE).all()):
+        return False
+    affordable = settings.modes <= MOST_FITTED_MODES and len(angles) <= _MOST_FITTED_SETTINGS
+    return (
+        affordable
+        and counts.min() >= 4
+        and enough_to_fit(counts.sum() // 2, 1)
+        and sum(b.size**2 for b in blocks) <= MAX_GRAM
+    )
+
+
+def _halves(records: Sequence[Record], rows: Ints, counts: Ints) -> list[list[tuple[int, Record]]]:
+    """The earlier and the later half of each setting's shots, as records with the row of their setting."""
+    halves: list[list[tuple[int, Record]]] = [[], []]
+    left = counts // 2
+    for record, row in zip(records, rows.tolist(), strict=True):
+        first = min(int(left[row]), len(record))
+        left[row] -= first
+        for half, outcomes in zip(halves, np.split(record.outcomes, [first]), strict=True):
+            if len(outcomes):
+                half.append((row, Record(record.settings, np.array([len(outcomes)]), outcomes)))
+    return halves
+
+
+def _cross_fitted(
+    goal: Goal,
+    blocks: Sequence[MomentBlock],
+    settings: Settings,
+    halves: list[list[tuple[int, Record]]],
+    detector: Detector,
+) -> list[tuple[Plan, Sequence[Record]]] | None:
+    """Each half's plan and records, or None if floating point cannot carry the weights of the fitted state."""
+    (cos, sin), (modes, size), scale = direction(settings.angles.T), settings.angles.T.shape, detector.correction[0]
+    counts, means, seconds = np.zeros((2, size)), np.zeros((2, modes, size)), np.zeros((2, modes, modes, size))
+    for half, records in enumerate(halves):
+        for row, record in records:
+            counts[half, row] += len(record)
+            means[half, :, row] += np.ones(len(record)) @ record.outcomes
+            seconds[half, :, :, row] += record.outcomes.T @ record.outcomes
+    means, seconds = (
+        means * scale[:, None] / counts[:, None],
+        seconds * np.outer(scale, scale)[..., None] / counts[:, None, None],
+    )
+    joint = modes <= _MOST_JOINT_MODES and enough_to_fit(int(counts[0].sum()), modes)
+    parts: list[tuple[Plan, Sequence[Record]]] = []
+    for own, other in ((0, 1), (1, 0)):
+        state = StateToWeighFor.fitted(cos, sin, means[other], seconds[other], counts[other], joint=joint)
+        regressions = Regressions(goal, blocks, state)
+        systems = regressions.systems(cos, sin, np.zeros((len(regressions.products), size)))
+        scaled = ((features * np.sqrt(counts[own])).reshape(len(features), -1) for features, _ in systems)
+        if (inverses := regressions.inverses([features @ features.T for features in scaled])) is None:
+            return None
+        used, weights = regressions.weights(cos, sin, inverses)
+        plan = weighted_plan(goal, used, settings, counts[own].astype(np.int64), weights * counts[own])
+        parts.append((plan, [record for _, record in halves[own]]))
+    return parts
 
 
 def _weights(part: MomentBlock, loadings: Floats, counts: Ints) -> Floats:

@@ -31,6 +31,12 @@ _NAMED = 6
 _MOST_TRIED = 64
 
 
+class UndeterminedError(InputError):
+    """The angles of the shots cannot give some observables, which `owners` lists by their places."""
+
+    owners: frozenset[int] = frozenset()
+
+
 @dataclass(frozen=True, eq=False)
 class MomentBlock:
     """One observable's terms of one shape. `places` numbers its `modes` among those that are measured."""
@@ -45,11 +51,6 @@ class MomentBlock:
     def size(self) -> int:
         """The number of its moments."""
         return prod(k + 1 for k in self.degrees.tolist())
-
-    @cached_property
-    def squared_place(self) -> int | None:
-        """Its place, if it is of second degree on one mode."""
-        return int(self.places[0]) if self.degrees.tolist() == [2] else None
 
     @cached_property
     def target(self) -> Floats:
@@ -114,18 +115,20 @@ def weighted_plan(goal: Goal, blocks: Sequence[MomentBlock], settings: Settings,
     return Plan(terms, settings, counts, csr_array((flat, (setting, np.arange(len(flat)))), (len(counts), len(flat))))
 
 
-def undetermined(goal: Goal, failed: Sequence[tuple[MomentBlock, Floats]]) -> InputError:
+def undetermined(goal: Goal, failed: Sequence[tuple[MomentBlock, Floats]]) -> UndeterminedError:
     """The refusal for blocks whose α is outside the span of the columns beside them."""
     wanted = list(dict.fromkeys(text for p, span in failed[:_MOST_TRIED] for text in _lacking(goal, p, span)))
     first = failed[0][0]
-    subject = f" of observable {goal.observables[first.owner].name!r}" if len(goal.observables) > 1 else ""
+    subject = f" of observable {goal.observables[first.owner].name!r}" if len(goal.names) > 1 else ""
     others = f", nor {len(failed) - 1:,} more of its kind" if len(failed) > 1 else ""
     more = "; and more" if len(wanted) > _NAMED or len(failed) > _MOST_TRIED else ""
-    return InputError(
+    error = UndeterminedError(
         f"the angles cannot determine the part {format_terms(first.terms, 4)}{subject}{others}. "
         f"Shots are lacking with {'; with '.join(wanted[:_NAMED])}{more}",
         "records",
     )
+    error.owners = frozenset(block.owner for block, _ in failed)
+    return error
 
 
 def extrapolation_notices(goal: Goal, blocks: Sequence[MomentBlock], total_weights: Iterable[float]) -> list[Notice]:

@@ -1,6 +1,6 @@
 """A vacuum or dark record, reduced to what a calibration and its error need of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ _MOST_BLOCKS = 2**12
 _SHORT = 1000
 """In a shorter record the sample kurtosis is uncertain by over 5%, and is apt to be too low."""
 _CHUNK_VALUES = 2**16
+_MOST_COVARIANCES = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,13 @@ class Reference:
     def contribution(self, slopes: Floats) -> Contribution:
         """The variance of Σ slopes × (μ, V) for each observable. `slopes` is (observables, 2 × modes)."""
         squares = np.maximum((slopes @ self.products * slopes).sum(axis=1), 0.0)
-        return self._contribution(slopes @ self.block_sums, squares, slopes**2 @ self._normal_variances)
+        found = self._contribution(slopes @ self.block_sums, squares, slopes**2 @ self._normal_variances)
+        if len(slopes) > _MOST_COVARIANCES:
+            return found
+        scaled = (
+            slopes * np.sqrt(np.divide(found.variance, squares, out=np.zeros(len(slopes)), where=squares > 0))[:, None]
+        )
+        return replace(found, covariance=scaled @ self.products @ scaled.T)
 
     @cached_property
     def errors(self) -> Floats:

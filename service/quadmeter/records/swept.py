@@ -1,31 +1,38 @@
 """A phase for every shot: least squares on the phases as they fell, with no bins.
 
-With G = Σ a(θ) a(θ)ᵀ over the shots, the pattern function g(θ) = a(θ)·G⁻¹α has Σ g a = α, so Σ g Q is unbiased for
-every state and every sweep. Its variance comes from the residuals g (Q − a·m) about the fitted moments m, so the
-way in which the mean follows the phase counts neither as noise nor as correlation.
+With G = Σ X Xᵀ over the shots, for the features X(θ) of `regression`, the moments are m = G⁻¹ Σ X × response. That is
+unbiased for every state and every sweep. The error comes from the residuals about the fit, so the way in which the
+mean follows the phase counts neither as noise nor as correlation.
+
+Where the shots are enough, short stretches of them are dealt at random into two folds. Each fold is weighed for the
+Gaussian state that fits the other, and gives an estimate of its own.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from quadmeter.arrays import Floats, Ints
 from quadmeter.errors import LimitError
+from quadmeter.estimation.comoments import CoMoments, with_joint_moments
 from quadmeter.estimation.detector import Detector
-from quadmeter.estimation.rounds import PlannedRound
+from quadmeter.estimation.rounds import Round
 from quadmeter.estimation.tally import Excerpt, Tally, excerpt_quota
 from quadmeter.estimation.usage import Usage
 from quadmeter.estimation.values import beyond_cutoff, shot_values
 from quadmeter.operators.strings import Terms
 from quadmeter.planning.goal import Goal
 from quadmeter.planning.plan import Plan, Runs
-from quadmeter.records import squares
 from quadmeter.records.angles import steps
 from quadmeter.records.correlation import Residuals
+from quadmeter.records.folds import Folds, Piece
+from quadmeter.records.gaussian_model import gram_inverse
 from quadmeter.records.moment_blocks import (
+    MomentBlock,
     extrapolation_notices,
     moment_blocks,
     products_of,
@@ -34,15 +41,19 @@ from quadmeter.records.moment_blocks import (
 )
 from quadmeter.records.passes import in_threads, streamed
 from quadmeter.records.record import Record
-from quadmeter.records.weights import Subsample, WeighedRound
+from quadmeter.records.regression import MAX_GRAM, MOST_FITTED_MODES, Regressions, StateToWeighFor, enough_to_fit
+from quadmeter.records.weights import WeighedRound
 from quadmeter.settings import Settings
 from quadmeter.states.protocol import Moments
 
-_MAX_GRAM = 4_000_000
 _CHUNK_VALUES = 2**17
 _UNDETERMINED = 1e-13  # of the largest eigenvalue of G
-_NEGLIGIBLE_LEVERAGE = 1e-3
-"""A shot's residual about the fit to all the others is 1/(1 − leverage) times its own, so this changes it by 0.1%."""
+_MOST_JOINT_MODES = 3
+_RESOLVING_SHOTS = 30
+"""N shots that are spread over the phases have this many within 30/N rad of the least variance. A fit cannot vouch for
+a variance that is finer than that angle allows, which is (30/N)² of the mean variance."""
+_FEW_SHOTS = 200_000
+"""With more, well spread, no shot has a leverage above about 1e-3, and none is allowed for."""
 _TYPICAL_STRINGS = 4096
 _TYPICAL_PHASES = 128
 _LISTED = 1000
@@ -55,7 +66,7 @@ class _SweptPlan(Plan):
     typical: Plan = field(kw_only=True)
     block_of: Ints = field(kw_only=True)
     norms: Floats = field(kw_only=True)
-    """√Σ g² of each block, in the row of its observable."""
+    """√Σ g² over the shots, for the weight g of each block's product, in the row of its observable."""
 
     def variance(self, moments: Moments) -> Floats:
         return self.typical.variance(moments)
@@ -66,162 +77,235 @@ class _SweptPlan(Plan):
         np.maximum.at(largest, self.block_of, sizes)
         return (self.norms @ largest) ** 2
 
+    def combined(self, slopes: Floats, constants: Floats) -> Self:
+        typical, block_of = self.typical.combined(slopes, constants), self.block_of[self._picked(slopes)[0]]
+        return replace(
+            super().combined(slopes, constants), typical=typical, block_of=block_of, norms=abs(slopes) @ self.norms
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """One fold's regressions, solved."""
+
+    inverses: list[Floats]
+    moments: list[Floats]
+
 
 class SweptWeights:
-    """The `Weights` of records among which is a sweep."""
+    """The `Weights` of records among which is a sweep. Raises `UndeterminedError` if the phases are too few."""
 
-    def __init__(self, goal: Goal, records: Sequence[Record]) -> None:
+    def __init__(self, goal: Goal, records: Sequence[Record], detector: Detector) -> None:
         self._goal, self._records, self._blocks = goal, records, moment_blocks(goal)
         blocks, self._shots = self._blocks, sum(map(len, records))
-        if sum(p.size**2 for p in blocks) > _MAX_GRAM:
+        if sum(p.size**2 for p in blocks) > MAX_GRAM:
             raise LimitError("the terms are too many, or span too many modes, to fit to swept phases", "observables")
-        self._chunk = max(_CHUNK_VALUES // max(p.size for p in blocks) // (1 + len(blocks) // 8), 256)
+        self._chunk = max(_CHUNK_VALUES // max(8, *(p.size for p in blocks)) // (1 + len(blocks) // 8), 256)
+        halves, modes = Folds(records, 2, self._chunk), len(goal.modes)
+        grams = [_vacuum_grams(blocks, [sample]) for sample in halves.samples]
+        self._well_spread = not any(_unreached(blocks, each) for each in grams)
+        if self._well_spread:
+            totals = [np.add(*pair) * self._shots / sum(map(len, halves.samples)) for pair in zip(*grams, strict=True)]
+        elif failed := _unreached(blocks, totals := _vacuum_grams(blocks, Folds(records, 1, self._chunk).pieces())):
+            raise undetermined(goal, failed)
+        sample = max(halves.samples, key=len)
+        sizes = (
+            np.abs(p.target @ gram_inverse(g) @ p.loadings(sample.cos, sample.sin)).mean()
+            for p, g in zip(blocks, totals, strict=True)
+        )
+        self.notices = extrapolation_notices(goal, blocks, [self._shots * size for size in sizes])
+        self.usage = _usage(records)
+
+        fewest = min(map(len, halves.samples))
+        if self._well_spread and modes <= MOST_FITTED_MODES and enough_to_fit(fewest, 1):
+            joint = modes <= _MOST_JOINT_MODES and enough_to_fit(fewest, modes)
+            self._use(halves, [_fitted(sample, detector, joint) for sample in reversed(halves.samples)])
+        else:
+            self._use_vacuum()
+
+    def weigh(self, detector: Detector, block_length: int) -> WeighedRound:
+        """For each readout, one pass fits the moments and a second takes the residuals. All shots are one setting."""
+        fits = [self._solved(readout) for readout in detector.readouts]
+        plan = with_joint_moments(self._plan(fits[0]), self._goal, len(fits))
+        count, shots = len(self._goal.observables), self._shots
+        triples = np.zeros((0, 3), np.int64) if plan.triples is None else plan.triples
+        moments, products = np.zeros((len(fits), 1, count, 3)), np.zeros((len(fits), 1, count, count))
+        cubes, series = (
+            np.zeros((len(fits), 1, len(triples))),
+            Residuals(count, shots, block_length, self._fitted_moments),
+        )
+        for index, (readout, solved) in enumerate(zip(detector.readouts, fits, strict=True)):
+            for residuals in streamed(partial(self._residuals, readout, solved), self._folds.chunks(), shots):
+                products[index, 0] += residuals @ residuals.T
+                moments[index, 0, :, 2] += np.einsum("os,os,os->o", residuals, residuals, residuals)
+                cubes[index, 0] += [residuals[i] * residuals[j] @ residuals[k] for i, j, k in triples]
+                if not index:
+                    series.add(residuals)
+            parts = (self._total(fold, fit.moments) for fold, fit in enumerate(solved))
+            moments[index, 0, :, 0] = self._folds.shares @ list(parts)
+        # A shot is worth N times its part of the sum.
+        joint = CoMoments(products * shots * max(shots - 1, 1), cubes * float(shots) ** 3, triples)
+        moments[..., 1], moments[..., 2] = joint.products.diagonal(0, 2, 3), moments[..., 2] * float(shots) ** 3
+        largest, excerpt = max(record.largest for record in self._records), _excerpt(self._records)
+        tally = Tally(np.array([shots]), moments, largest, self._outside(detector), excerpt, joint)
+        return WeighedRound(
+            Round(0, plan, detector, 1.0, 0.0, tally, partial(self._read_again, excerpt.settings)), series
+        )
+
+    def _use(self, folds: Folds, states: Sequence[StateToWeighFor | None]) -> None:
+        self._folds, self._regressions = folds, [Regressions(self._goal, self._blocks, state) for state in states]
+        self._products = products = self._regressions[0].products
+        self._fitted_moments = len(states) * max(block.size for block in products)
         # A plan whose observables are the bare products Q, which the usual code then reads and corrects.
-        each, modes = np.arange(len(blocks)), len(goal.modes)
-        terms = Terms(products_of(blocks), np.ones(len(each)), each, np.zeros(len(each)), modes)
-        self._products = Plan(
+        each, modes = np.arange(len(products)), len(self._goal.modes)
+        terms = Terms(products_of(products), np.ones(len(each)), each, np.zeros(len(each)), modes)
+        self._reader = Plan(
             terms, Settings(np.zeros((1, modes))), np.array([self._shots]), csr_array(np.ones((1, len(each))))
         )
 
-        self._inverses, failed = [], []
-        self._phases = _spread(records, _TYPICAL_STRINGS)
-        halves = in_threads(partial(self._grams, records), (0, 1), self._shots)
-        for part, even, odd in zip(blocks, *halves, strict=True):
-            sizes, axes = np.linalg.eigh(even + odd)
-            sizes, axes = sizes[seen := sizes > _UNDETERMINED * sizes[-1]], axes[:, seen]
-            self._inverses.append(axes / sizes @ axes.T)
-            if not part.reached_by(axes @ (part.target @ axes)):
-                failed.append((part, axes))
-        if failed:
-            raise undetermined(goal, failed)
-        self._duals = [inverse @ p.target for p, inverse in zip(blocks, self._inverses, strict=True)]
-        totals = [self._shots * np.abs(d @ p.at(self._phases)).mean() for p, d in zip(blocks, self._duals, strict=True)]
-        self.notices = extrapolation_notices(goal, blocks, totals)
-        self.usage = _usage(records)
+    def _use_vacuum(self) -> None:
+        self._use(Folds(self._records, 1, self._chunk), [None])
 
-    def weigh(self, detector: Detector, block_length: int) -> WeighedRound:
-        """One pass fits the moments, and a second takes the residuals. All the shots count as one setting."""
-        observables, shots = len(self._goal.observables), self._shots
-        moments, every = np.zeros((len(detector.readouts), 1, observables, 3)), []
-        for readout, into in zip(detector.readouts, moments[:, 0], strict=True):
-            halves = in_threads(partial(self._sums, self._records, readout), (0, 1), shots)
-            fitted = [g @ (even + odd) for g, even, odd in zip(self._inverses, *halves, strict=True)]
-            series, cubes = (
-                Residuals(observables, shots, block_length, max(p.size for p in self._blocks)),
-                np.zeros(observables),
-            )
-            for residuals in streamed(partial(self._residuals, readout, fitted), self._pieces(self._records), shots):
-                series.add(residuals)
-                cubes += np.einsum("os,os,os->o", residuals, residuals, residuals)
-            # A shot is worth N times its part of the sum.
-            into.T[:] = self._total(fitted), series.squares * shots * max(shots - 1, 1), cubes * float(shots) ** 3
-            every.append(series)
-        largest = max(record.largest for record in self._records)
-        excerpt = _excerpt(self._records)
-        tally = Tally(np.array([shots]), moments, largest, self._outside(detector), excerpt)
-        measured = PlannedRound(0, self._plan(), detector, 1.0, 0.0).measured(tally)
-        return WeighedRound(measured, every[0], Subsample(excerpt, partial(self._values, excerpt.settings)))
+    def _solved(self, detector: Detector) -> list[_Fit]:
+        """Each fold's fit. If floating point cannot carry a fitted state's weights, the vacuum's are used."""
+        fits = []
+        for fold, regressions in enumerate(self._regressions):
+            halves = (self._folds.pieces(fold, half) for half in (0, 1))
+            even, odd = in_threads(partial(self._sums, regressions, detector), halves, self._shots)
+            grams, sums = ([a + b for a, b in zip(*pair, strict=True)] for pair in zip(even, odd, strict=True))
+            inverses = regressions.inverses(grams)
+            if inverses is None and len(self._regressions) > 1:
+                self._use_vacuum()
+                return self._solved(detector)
+            inverses = inverses or list(map(gram_inverse, grams))
+            fits.append(_Fit(inverses, list(map(np.matmul, inverses, sums))))
+        return fits
 
-    def _values(self, settings: Settings, outcomes: Floats, detector: Detector) -> Floats:
-        """The observables, less their constants, from other shots of the same sweep, (1, observables)."""
-        records = [Record(settings, None, outcomes)]
-        pairs = zip(self._grams(records), self._sums(records, detector), strict=True)
-        return self._total([np.linalg.lstsq(gram, sums, _UNDETERMINED)[0].astype(np.float64) for gram, sums in pairs])[
-            None
-        ]
+    def _sums(
+        self, regressions: Regressions, detector: Detector, pieces: Iterator[Piece]
+    ) -> tuple[list[Floats], list[Floats]]:
+        """Σ X Xᵀ and Σ X × response, for each regression."""
+        sums = [np.zeros(targets.shape[1]) for _, targets in regressions.targets]
+        grams = [np.zeros((len(each), len(each))) for each in sums]
+        for piece in pieces:
+            systems = regressions.systems(piece.cos, piece.sin, self._read(piece.record, detector))
+            for gram, total, (features, responses) in zip(grams, sums, systems, strict=True):
+                flat = features.reshape(len(features), -1)
+                gram += flat @ flat.T if len(flat) > 8 else [flat @ row for row in flat]
+                total += flat @ responses.ravel()
+        return grams, sums
 
-    def _total(self, fitted: Sequence[Floats]) -> Floats:
-        parts = [p.target @ moments for p, moments in zip(self._blocks, fitted, strict=True)]
-        return np.bincount([p.owner for p in self._blocks], parts, len(self._goal.observables)).astype(np.float64)
+    def _total(self, fold: int, moments: Sequence[Floats]) -> Floats:
+        """The observables, less their own constants, from a fold's fitted moments."""
+        total = self._regressions[fold].constants.copy()
+        for (owners, targets), fitted in zip(self._regressions[fold].targets, moments, strict=True):
+            total[owners] += targets @ fitted
+        return total
 
-    def _pieces(self, records: Sequence[Record], half: int | None = None) -> Iterator[tuple[Record, Floats, Floats]]:
-        """Chunks of shots with their cos θ and sin θ: all of them, or the even or the odd ones."""
-        for record in records:
-            phases, (cos, sin) = record.phases, record.directions
-            for start in range(0, len(record), self._chunk)[half :: 1 if half is None else 2]:
-                rows = slice(start, start + self._chunk)
-                yield Record(Settings(phases[rows]), None, record.outcomes[rows]), cos[:, rows], sin[:, rows]
+    def _read_again(self, settings: Settings, outcomes: Floats, detector: Detector) -> Floats:
+        record = Record(settings, None, outcomes)
+        grams, sums = self._sums(self._regressions[0], detector, iter([Piece(record, *record.directions)]))
+        return self._total(0, [gram_inverse(gram) @ total for gram, total in zip(grams, sums, strict=True)])[None]
 
     def _read(self, piece: Record, detector: Detector) -> Floats:
-        """Q, (blocks, shots)."""
+        """The products Q, (blocks, shots)."""
         if detector.noisy or detector.cutoff is not None:
-            return shot_values(self._products, detector, _runs(piece, detector), np.require(piece.outcomes, None, "W"))
-        products = np.empty((len(self._blocks), len(piece)))
-        for part, into in zip(self._blocks, products, strict=True):
+            return shot_values(self._reader, detector, _runs(piece, detector), np.require(piece.outcomes, None, "W"))
+        products = np.empty((len(self._products), len(piece)))
+        for part, into in zip(self._products, products, strict=True):
             first, *others = (piece.columns[place] for place in np.repeat(part.places, part.degrees))
             np.multiply(first, others.pop() if others else 1.0, out=into)
             for factor in others:
                 into *= factor
         return products
 
-    def _grams(self, records: Sequence[Record], half: int | None = None) -> list[Floats]:
-        grams = [np.zeros((p.size, p.size)) for p in self._blocks]
-        for _, cos, sin in self._pieces(records, half):
-            for part, gram in zip(self._blocks, grams, strict=True):
-                if (place := part.squared_place) is not None:
-                    gram += squares.gram(cos[place], sin[place])
-                    continue
-                loadings = part.loadings(cos, sin)
-                gram += loadings @ loadings.T if part.size > 8 else [loadings @ row for row in loadings]
-        return grams
-
-    def _sums(self, records: Sequence[Record], detector: Detector, half: int | None = None) -> list[Floats]:
-        """Σ a Q for each block."""
-        sums = [np.zeros(p.size) for p in self._blocks]
-        for piece, cos, sin in self._pieces(records, half):
-            for part, total, products in zip(self._blocks, sums, self._read(piece, detector), strict=True):
-                if (place := part.squared_place) is not None:
-                    total += squares.sums(cos[place], sin[place], products)
-                else:
-                    total += part.loadings(cos, sin) @ products
-        return sums
-
-    def _residuals(self, detector: Detector, fitted: Sequence[Floats], chunk: tuple[Record, Floats, Floats]) -> Floats:
-        """Each shot's part of the error, (observables, shots), about the fit to all the other shots."""
-        piece, cos, sin = chunk
-        residuals = np.zeros((len(self._goal.observables), len(piece)))
-        for index, products in enumerate(self._read(piece, detector)):
-            part, inverse = self._blocks[index], self._inverses[index]
-            if (place := part.squared_place) is not None and inverse.trace() <= _NEGLIGIBLE_LEVERAGE:
-                into, dual = residuals[part.owner], self._duals[index]
-                squares.add_residuals(cos[place], sin[place], products, fitted[index], dual, into)
-                continue
-            loadings = part.loadings(cos, sin)
-            misses = products - fitted[index] @ loadings
-            if inverse.trace() > _NEGLIGIBLE_LEVERAGE:
-                # A shot that alone fixes a moment misses by nothing. Its own size is too large, if anything.
-                free = 1 - (inverse @ loadings * loadings).sum(axis=0)
-                misses = np.divide(misses, free, out=products, where=free > 1e-6)
-            misses *= self._duals[index] @ loadings
-            residuals[part.owner] += misses
-        return residuals
+    def _residuals(
+        self, detector: Detector, fits: Sequence[_Fit], chunk: Sequence[tuple[int, Ints | slice, Piece]]
+    ) -> Floats:
+        """Each shot's part of the error, (observables, shots), about the fit to all the other shots of its fold."""
+        whole = np.empty((len(self._goal.observables), sum(len(piece) for *_, piece in chunk)))
+        for fold, places, piece in chunk:
+            regressions, fit, residuals = self._regressions[fold], fits[fold], np.zeros((len(whole), len(piece)))
+            systems = regressions.systems(piece.cos, piece.sin, self._read(piece.record, detector))
+            for (features, responses), (owners, targets), inverse, moments in zip(
+                systems, regressions.targets, fit.inverses, fit.moments, strict=True
+            ):
+                flat = features.reshape(len(features), -1)
+                misses = responses.ravel() - moments @ flat
+                if self._shots <= _FEW_SHOTS or not self._well_spread:
+                    # A shot that alone fixes a moment misses by nothing. Its own size is too large, if anything.
+                    free = 1 - (inverse @ flat * flat).sum(axis=0)
+                    misses = np.divide(misses, free, out=responses.flatten(), where=free > 1e-6)
+                parts = (self._folds.shares[fold] * targets @ inverse) @ flat
+                parts *= misses
+                residuals[owners] += (
+                    parts if len(responses) == 1 else parts.reshape(len(owners), *responses.shape).sum(axis=1)
+                )
+            whole[:, places] = residuals
+        return whole
 
     def _outside(self, detector: Detector) -> int:
         if detector.cutoff is None:
             return 0
-        cuts = (beyond_cutoff(detector, _runs(p, detector), p.outcomes) for p, _, _ in self._pieces(self._records))
+        pieces = (piece for record in self._records for piece in record.pieces(self._chunk))
+        cuts = (beyond_cutoff(detector, _runs(piece, detector), piece.outcomes) for piece in pieces)
         return sum(int(cut[1].any(axis=0).sum()) for cut in cuts if cut is not None)
 
-    def _plan(self) -> Plan:
-        blocks, shots = self._blocks, self._shots
-        count = min(len(self._phases), _TYPICAL_PHASES, max(_TYPICAL_STRINGS // len(blocks), 8))
-        settings = self._phases[np.linspace(0, len(self._phases) - 1, count).astype(np.int64)]
-        weights, norms = np.empty((len(blocks), count)), np.zeros((len(self._goal.observables), len(blocks)))
-        for index, (part, dual) in enumerate(zip(blocks, self._duals, strict=True)):
-            norm = norms[part.owner, index] = np.sqrt(part.target @ dual)
-            shape = dual @ part.at(settings)
-            shape = shape if shape.any() else np.ones(count)
-            weights[index] = shape * norm / np.linalg.norm(shape)
-        typical = weighted_plan(self._goal, blocks, Settings(settings), np.ones(count, np.int64), weights)
-        return _SweptPlan(
-            typical.terms,
-            Settings(settings[:1]),
-            np.array([shots]),
-            csr_array((1, len(typical.terms))),
-            typical=typical,
-            block_of=np.nonzero(weights)[0],
-            norms=norms,
-        )
+    def _plan(self, fits: Sequence[_Fit]) -> Plan:
+        """The weights at a few phases, drawn mostly from where they are large, stand in for those of all the shots."""
+        tables, phases = [], []
+        for fold, (regressions, fit, sample) in enumerate(
+            zip(self._regressions, fits, self._folds.samples, strict=True)
+        ):
+            some = sample.take(np.arange(0, len(sample), 1 + len(sample) * len(self._blocks) // 2**20))
+            blocks, weights = regressions.weights(some.cos, some.sin, fit.inverses)
+            share = self._folds.shares[fold]
+            tables.append(weights * share * np.sqrt(share * self._shots / len(some)))
+            phases.append(some.record.phases)
+        weights = np.hstack(tables)
+        squares = (weights**2).sum(axis=1)
+        if len(fits) == 1:  # for the vacuum's weights Σ g² is known exactly, even if no sampled shot has any
+            squares = np.array(
+                [p.target @ inverse @ p.target for p, inverse in zip(blocks, fits[0].inverses, strict=True)]
+            )
+            weights[~weights.any(axis=1)] = 1.0
+            weights *= np.sqrt(squares / (weights**2).sum(axis=1))[:, None]
+        chances = (weights**2 / np.maximum(squares, 1e-300)[:, None]).sum(axis=0)
+        chances = (chances / chances.sum() + 1 / len(chances)) / 2
+        count = min(_TYPICAL_PHASES, max(_TYPICAL_STRINGS // len(blocks), 8))
+        picked = np.searchsorted(np.cumsum(chances), (np.arange(count) + 0.5) / count)
+        weights, settings = weights[:, picked] / np.sqrt(count * chances[picked]), Settings(np.vstack(phases)[picked])
+        typical = weighted_plan(self._goal, blocks, settings, np.ones(count, np.int64), weights)
+        norms = np.zeros((len(self._goal.observables), len(blocks)))
+        norms[[block.owner for block in blocks], np.arange(len(blocks))] = np.sqrt(squares)
+        row = settings.take(slice(1)), np.array([self._shots]), csr_array((1, len(typical.terms)))
+        return _SweptPlan(typical.terms, *row, typical=typical, block_of=np.nonzero(weights)[0], norms=norms)
+
+
+def _vacuum_grams(blocks: Sequence[MomentBlock], pieces: Iterable[Piece]) -> list[Floats]:
+    """Σ a aᵀ for each block, over these shots."""
+    grams = [np.zeros((block.size, block.size)) for block in blocks]
+    for piece in pieces:
+        for block, gram in zip(blocks, grams, strict=True):
+            gram += (loadings := block.loadings(piece.cos, piece.sin)) @ loadings.T
+    return grams
+
+
+def _unreached(blocks: Sequence[MomentBlock], grams: Sequence[Floats]) -> list[tuple[MomentBlock, Floats]]:
+    """The blocks that phases with these Gram matrices do not determine, each with the axes that they do."""
+    failed = []
+    for block, gram in zip(blocks, grams, strict=True):
+        sizes, axes = np.linalg.eigh(gram)
+        if not block.reached_by((axes := axes[:, sizes > _UNDETERMINED * sizes[-1]]) @ (block.target @ axes)):
+            failed.append((block, axes))
+    return failed
+
+
+def _fitted(sample: Piece, detector: Detector, joint: bool) -> StateToWeighFor:
+    y, resolution = sample.record.columns * detector.correction[0][:, None], (_RESOLVING_SHOTS / len(sample)) ** 2
+    return StateToWeighFor.fitted(
+        sample.cos, sample.sin, y, y[:, None] * y, np.ones(len(sample)), joint=joint, resolution=resolution
+    )
 
 
 def _runs(piece: Record, detector: Detector) -> Runs:
@@ -229,14 +313,6 @@ def _runs(piece: Record, detector: Detector) -> Runs:
     if detector.cutoff is None or detector.cutoff.bound is not None:
         return Runs(np.zeros(1, np.int64), piece.settings.take(slice(1)), np.array([len(piece)]))
     return Runs(np.zeros(len(piece), np.int64), piece.settings, np.ones(len(piece), np.int64))
-
-
-def _spread(records: Sequence[Record], most: int) -> Floats:
-    """The phases of about this many shots, drawn at random so that no period of the sweep is met."""
-    shots, rng = sum(map(len, records)), np.random.default_rng(0)
-    if shots <= most:
-        return np.vstack([record.phases for record in records])
-    return np.vstack([r.phases[np.sort(rng.integers(len(r), size=-(-most * len(r) // shots)))] for r in records])
 
 
 def _excerpt(records: Sequence[Record]) -> Excerpt:

@@ -1,25 +1,14 @@
 """What the pipeline asks of a way to weigh real shots."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from quadmeter.arrays import Floats
 from quadmeter.errors import Notice
 from quadmeter.estimation.detector import Detector
 from quadmeter.estimation.rounds import Round
-from quadmeter.estimation.tally import Excerpt
 from quadmeter.estimation.usage import Usage
 from quadmeter.records.correlation import Residuals
-
-
-@dataclass(frozen=True, eq=False)
-class Subsample:
-    """A bounded number of shots from all over a round. Which ones does not depend on their outcomes."""
-
-    excerpt: Excerpt
-    evaluate: Callable[[Floats, Detector], Floats]
-    """Each setting's part of the estimate, (settings, observables), from other outcomes in place of the excerpt's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +18,6 @@ class WeighedRound:
     round: Round
     residuals: Residuals
     """Each shot's part of the round's error, for each observable."""
-    subsample: Subsample
 
 
 class Weights(Protocol):

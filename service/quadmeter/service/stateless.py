@@ -7,6 +7,7 @@ from quadmeter.arrays import Floats
 from quadmeter.errors import Notice
 from quadmeter.limits import Limits
 from quadmeter.operators.observable import Source
+from quadmeter.operators.outputs import Function
 from quadmeter.pipeline.measure import measure
 from quadmeter.pipeline.recorded import RecordedShots
 from quadmeter.pipeline.report import report
@@ -45,7 +46,7 @@ def analyze(
     dark: Numbers | None = None,
     notices: Iterable[Notice] = (),
     origin: Floats | None = None,
-    observables: Mapping[str, Source] | None = None,
+    observables: Mapping[str, Source | Function] | None = None,
 ) -> models.Result:
     """Estimate observables from shots that were taken without a plan: set them up, weigh and tally them, and report.
 

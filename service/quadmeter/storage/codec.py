@@ -16,7 +16,8 @@ from scipy.sparse import csr_array
 
 from quadmeter.arrays import Floats
 from quadmeter.clifford.plan import CliffordPlan
-from quadmeter.estimation.detector import Cutoff, Detector, Marginals
+from quadmeter.estimation.comoments import CoMoments
+from quadmeter.estimation.detector import Cutoff, Detector, Marginals, StatedError
 from quadmeter.estimation.rounds import PlannedRound
 from quadmeter.estimation.tally import Excerpt, Tally
 from quadmeter.operators.strings import Strings, Terms
@@ -30,6 +31,7 @@ from quadmeter.settings import Settings
 TYPES: dict[str, type[Any]] = {
     "calibration": Calibration,
     "clifford_plan": CliffordPlan,
+    "comoments": CoMoments,
     "cutoff": Cutoff,
     "detector": Detector,
     "excerpt": Excerpt,
@@ -41,6 +43,7 @@ TYPES: dict[str, type[Any]] = {
     "settings": Settings,
     "shadow_plan": ShadowPlan,
     "stage": PlannedRound,
+    "stated_error": StatedError,
     "strings": Strings,
     "tally": Tally,
     "terms": Terms,

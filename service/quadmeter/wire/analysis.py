@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from quadmeter.errors import InputError, LimitError
 from quadmeter.limits import Limits
 from quadmeter.operators.observable import Source
+from quadmeter.operators.outputs import Function
 from quadmeter.pipeline.report import Report
 from quadmeter.planning.goal import Goal
 from quadmeter.records.moment_blocks import moment_blocks
 from quadmeter.records.record import Numbers, Record
 from quadmeter.records.recording import Recording
-from quadmeter.wire.requests import Setup, set_up
+from quadmeter.wire.requests import Setup, per_mode_values, set_up
 from quadmeter.wire.results import wire_result
 from quadmeter_client import models
 from quadmeter_client.models._analysis import Analysis, AnalysisOptions
@@ -37,7 +38,7 @@ def set_up_analysis(
     records: Sequence[RecordArrays],
     vacuum: Numbers | None,
     dark: Numbers | None,
-    observables: Mapping[str, Source] | None = None,
+    observables: Mapping[str, Source | Function] | None = None,
 ) -> tuple[Setup, Recording]:
     """Check an analysis against its data and the limits. The recording holds only the modes in use."""
     if isinstance(request, Analysis):
@@ -56,7 +57,7 @@ def set_up_analysis(
     width = taken[0].modes
     for index, (given, record) in enumerate(zip(records, taken, strict=True)):
         _require_width(record, width, f"records[{index}].samples", given.name)
-    _require_modes(request, goal, width, limits)
+    _require_modes(setup.request, goal, width, limits)
     references = {
         name: _require_width(Record.of(given, field=name), width, name)
         for name, given in (("vacuum", vacuum), ("dark", dark))
@@ -95,7 +96,7 @@ def _require_width(record: Record, width: int, field: str, name: str = "") -> Re
     return record
 
 
-def _require_modes(request: AnalysisOptions, goal: Goal, width: int, limits: Limits) -> None:
+def _require_modes(request: models.Request, goal: Goal, width: int, limits: Limits) -> None:
     if width > limits.modes:
         message = f"the samples have {width:,} modes and the limit is {limits.modes:,}: a row is a shot, not a mode"
         raise LimitError(message, "records")
@@ -103,13 +104,8 @@ def _require_modes(request: AnalysisOptions, goal: Goal, width: int, limits: Lim
         raise InputError(
             f"an observable uses mode {highest}, but the samples have {width} modes, from 0", "observables"
         )
-    noise, bound = request.noise or models.Noise(), request.cutoff.bound if request.cutoff else None
-    for field, values in {
-        "noise.sigma": noise.sigma,
-        "noise.efficiency": noise.efficiency,
-        "cutoff.bound": bound,
-    }.items():
-        if isinstance(values, list) and len(values) != width:
+    for field, values in per_mode_values(request).items():
+        if len(values) != width:
             raise InputError(f"got {len(values)} values for {width} modes: give one each, or one for all", field)
 
 

@@ -7,18 +7,23 @@ from quadmeter.circuits import parameters
 from quadmeter.clifford.goal import clifford_goal
 from quadmeter.errors import InputError
 from quadmeter.limits import Limits
+from quadmeter.operators.function_parser import is_function
 from quadmeter.operators.matrices import Matrix, Projector
-from quadmeter.operators.observable import Source, format_terms, read_observables
+from quadmeter.operators.observable import Source, format_terms
+from quadmeter.operators.outputs import Function, read_outputs
 from quadmeter.planning.goal import Goal
 from quadmeter.states.amplitudes import unit_ket
 from quadmeter_client import models
 from quadmeter_client.models._request import MatrixObservable, ProjectorObservable
 
-_Sources = tuple[tuple[str, Source], ...]
+_Sources = tuple[tuple[str, Source | Function], ...]
 
 
 def goal_of(
-    request: models.Request, dims: tuple[int, ...], limits: Limits, observables: Mapping[str, Source] | None = None
+    request: models.Request,
+    dims: tuple[int, ...],
+    limits: Limits,
+    observables: Mapping[str, Source | Function] | None = None,
 ) -> Goal:
     """Read the request's observables, or in their place the `observables` that an application built.
 
@@ -58,10 +63,14 @@ def _goal(
 ) -> Goal:
     """Kept, so that a repeated request is not parsed again and finds its design."""
     if strategy == "clifford":
-        return clifford_goal(dict(sources), dims, hbar, limits)
-    observables = read_observables(dict(sources), hbar, limits, dims)
+        if any(isinstance(source, str) and is_function(source) for _, source in sources):
+            raise InputError(
+                "`clifford` gives the means of observables, not functions of them: use another", "strategy"
+            )
+        return clifford_goal({n: s for n, s in sources if not isinstance(s, Function)}, dims, hbar, limits)
+    observables, outputs = read_outputs(dict(sources), hbar, limits, dims)
     mixed = next((observable.mixed_term for observable in observables if observable.mixed_term), None)
     if mixed and angles == "xp":
         term = format_terms({mixed: 1.0})
         raise InputError(f"x and p settings cannot measure the term {term}; set angles to 'any'", "angles")
-    return Goal(observables, strategy, bool(mixed) or angles == "any", worst and len(observables) > 1)
+    return Goal(observables, strategy, bool(mixed) or angles == "any", worst and len(sources) > 1, outputs)

@@ -98,7 +98,7 @@ def accepted_reference(setup: Setup, name: ReferenceName, shots: Shots) -> Accep
     experiment = setup.experiment
     if not len(light := experiment.goal.light):
         raise InputError(f"a {name} record calibrates homodyne detectors, and the plan measures only qudits", name)
-    if name == "dark" and experiment.detector.sigma.any():
+    if name == "dark" and (experiment.detector.sigma.any() or experiment.detector.sigma_error):
         raise InputError("the plan has noise.sigma, which a dark record would give: make a plan without it", name)
     record, columns = _with_columns(setup, shots)
     return _counted(record.on(columns[light]), 0, shots)

@@ -8,12 +8,14 @@ import numpy as np
 
 from quadmeter.arrays import Floats
 from quadmeter.errors import InputError, LimitError, Notice
-from quadmeter.estimation.detector import Cutoff, Detector
+from quadmeter.estimation.detector import Cutoff, Detector, StatedError
 from quadmeter.limits import Limits
 from quadmeter.operators.observable import Source
+from quadmeter.operators.outputs import Function
 from quadmeter.pipeline.experiment import Experiment
 from quadmeter.pipeline.magnitudes import check_magnitudes
 from quadmeter.planning.goal import Goal
+from quadmeter.planning.jitter import with_unjittered
 from quadmeter.simulators.choice import backend_name, check_backend, sampler_for
 from quadmeter.simulators.noise import NoisySampler
 from quadmeter.simulators.protocol import Sampler
@@ -25,6 +27,8 @@ from quadmeter_client import models
 
 BACKEND = "gaussian"
 _DEFAULT_SHOTS = 10_000
+_LARGEST_ERROR = 0.25
+"""Of η, relative to it. Values go as 1/η, whose slope is twice as large two such errors further down."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +54,7 @@ def set_up(
     most_shots: int,
     *,
     measuring: bool,
-    observables: Mapping[str, Source] | None = None,
+    observables: Mapping[str, Source | Function] | None = None,
     prepared: tuple[State, list[Notice]] | None = None,
 ) -> Setup:
     """Check a request against the limits, prepare its states, and make its experiment.
@@ -92,13 +96,17 @@ def set_up(
     if dims:
         mode_count = len(dims)
     elif not states:
-        mode_count = max([needed, *(len(values) for values in _per_mode_values(request) if isinstance(values, list))])
+        lists = per_mode_values(request)
+        mode_count = max([needed, *map(len, lists.values())])
         if mode_count > limits.modes:
-            field = "cutoff.bound" if np.size(_per_mode_values(request)[-1] or 0) == mode_count else "noise"
+            field = "cutoff.bound" if len(lists.get("cutoff.bound", ())) == mode_count else "noise"
             raise LimitError(f"{field} has values for {mode_count:,} modes; the limit is {limits.modes:,}", field)
 
     detector = _detector(request, goal, mode_count, dims)
     check_magnitudes(goal, detector, states)
+    correct_jitter = request.noise is not None and request.noise.correct_jitter
+    if detector.jitter and (correct_jitter or not measuring):  # a simulator knows the shift from its state
+        goal = with_unjittered(goal, detector.jitter, correct_jitter, request.angles == "xp", limits)
     pilot = request.prior == "pilot" or not states
     blank = default_prior([d or None for d in goal.dims or [0] * len(goal.modes)], request.hbar)
     prior = blank if pilot else states.get("prior") or states["state"]
@@ -133,11 +141,11 @@ def _dims(request: models.Request, limits: Limits) -> tuple[int, ...]:
     return dims
 
 
-def _per_mode_values(
-    request: models.Request,
-) -> tuple[float | list[float], float | list[float], float | list[float] | None]:
-    noise = request.noise or models.Noise()
-    return noise.sigma, noise.efficiency, request.cutoff.bound if request.cutoff else None
+def per_mode_values(request: models.Request) -> dict[str, list[float]]:
+    """The fields that are given as one value for each mode, by their names."""
+    given = {f"noise.{name}": value for name, value in request.noise or ()}
+    given["cutoff.bound"] = request.cutoff and request.cutoff.bound
+    return {field: values for field, values in given.items() if isinstance(values, list)}
 
 
 def _detector(request: models.Request, goal: Goal, mode_count: int, dims: tuple[int, ...] = ()) -> Detector:
@@ -156,10 +164,18 @@ def _detector(request: models.Request, goal: Goal, mode_count: int, dims: tuple[
     noise, cutoff = request.noise or models.Noise(), None
     if dims and all(dims):
         noisy = np.any(noise.sigma) or np.any(np.not_equal(noise.efficiency, 1)) or noise.phase_jitter
+        noisy = noisy or np.any(noise.efficiency_error) or np.any(noise.sigma_error)
         if field := "noise" if noisy else "cutoff" if request.cutoff else None:
             raise InputError(f"{field} describes homodyne detection, and every mode is a qudit: leave it out", field)
     if (wire := request.cutoff) is not None:
         bound = None if wire.bound is None else measured(wire.bound, "cutoff.bound")
         cutoff = Cutoff(bound, wire.sigmas, wire.policy == "clip")
     sigma, efficiency = measured(noise.sigma, "noise.sigma", 0.0), measured(noise.efficiency, "noise.efficiency", 1.0)
-    return Detector(sigma, efficiency, request.hbar, noise.phase_jitter, noise.correct, cutoff)
+    by_efficiency, by_sigma = (
+        StatedError(measured(sizes, f"noise.{name}", 0.0), not isinstance(sizes, list)) if np.any(sizes) else None
+        for name, sizes in (("efficiency_error", noise.efficiency_error), ("sigma_error", noise.sigma_error))
+    )
+    if by_efficiency is not None and (by_efficiency.sizes > _LARGEST_ERROR * efficiency).any():
+        message = f"an error of over {_LARGEST_ERROR:.0%} of the efficiency is too large to propagate"
+        raise InputError(f"{message}: it is absolute, so 0.85 ± 0.02 has 0.02", "noise.efficiency_error")
+    return Detector(sigma, efficiency, request.hbar, noise.phase_jitter, noise.correct, cutoff, by_efficiency, by_sigma)

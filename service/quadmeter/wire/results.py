@@ -24,21 +24,7 @@ _LISTED_SETTINGS = 1000
 def wire_result(setup: Setup, report: Report) -> models.Result:
     """A report as a `Result`, with every mode numbered as in the request."""
     experiment, usage = setup.experiment, report.usage
-    estimates = [
-        models.Estimate(
-            name=observable.name,
-            value=report.values[i],
-            std_error=report.std_errors[i],
-            interval=(report.low[i], report.high[i]),
-            variance_bound=report.variance_bounds[i],
-            published_bound=report.published_bounds[i] if np.isfinite(report.published_bounds[i]) else None,
-            published_bound_applies=bool(report.published_apply[i]),
-            bias=report.biases[i],
-            budget=report.budget.deviations(i),
-            exact=None if report.exact is None else report.exact[i],
-        )
-        for i, observable in enumerate(experiment.goal.observables)
-    ]
+    estimates = [_estimate(report, i, name) for i, name in enumerate(experiment.goal.names)]
     return models.Result(
         estimates=estimates,
         shots=report.shots,
@@ -50,6 +36,7 @@ def wire_result(setup: Setup, report: Report) -> models.Result:
         hbar=experiment.detector.hbar,
         seed=experiment.seed,
         warnings=wire_warnings((*setup.notices, *report.notices)),
+        correlations=None if report.correlations is None else report.correlations.tolist(),
         traces=_traces(report, estimates, experiment.confidence),
     )
 
@@ -58,13 +45,13 @@ def wire_plan(setup: Setup, forecast: Forecast, identifier: str) -> models.Plan:
     """A forecast as a `Plan` that has this id."""
     experiment, plan = setup.experiment, forecast.planned_round.plan
     usage = Usage.planned(plan)
-    predictions = zip(experiment.goal.observables, forecast.std_errors, forecast.variance_bounds, strict=True)
+    predictions = zip(experiment.goal.names, forecast.std_errors, forecast.variance_bounds, strict=True)
     return models.Plan(
         id=identifier,
         shots=plan.shots,
         setting_count=usage.count,
         settings=list(map(PlanSetting.model_validate, wire_settings(setup, usage.settings, usage.shots))),
-        predictions=[models.Prediction(name=o.name, std_error=e, variance_bound=b) for o, e, b in predictions],
+        predictions=[models.Prediction(name=n, std_error=e, variance_bound=_finite(b)) for n, e, b in predictions],
         bound=_bound(setup, forecast.bound),
         strategy=experiment.goal.strategy,
         hbar=experiment.detector.hbar,
@@ -85,6 +72,26 @@ def wire_settings(setup: Setup, settings: Settings, shots: Ints) -> list[models.
     name = cache(lambda d, code: basis_name(d, code) if d else None)
     rows = zip(angles.tolist(), codes.tolist(), shots.tolist(), strict=True)
     return [models.Setting(angles=row, bases=list(map(name, dims, bases)), shots=n) for row, bases, n in rows]
+
+
+def _estimate(report: Report, i: int, name: str) -> models.Estimate:
+    defined = not np.isnan(report.values[i])
+    return models.Estimate(
+        name=name,
+        value=report.values[i],
+        std_error=report.std_errors[i] if defined else np.nan,
+        interval=(report.low[i], report.high[i]),
+        variance_bound=_finite(report.variance_bounds[i]),
+        published_bound=_finite(report.published_bounds[i]),
+        published_bound_applies=bool(report.published_apply[i]),
+        bias=report.biases[i] if defined else 0.0,
+        exact=None if report.exact is None else _finite(report.exact[i]),
+        budget=report.budget.deviations(i) if defined else {},
+    )
+
+
+def _finite(number: float) -> float | None:
+    return number if np.isfinite(number) else None
 
 
 def _traces(report: Report, estimates: list[models.Estimate], confidence: float) -> list[Trace]:

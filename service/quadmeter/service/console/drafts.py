@@ -4,11 +4,12 @@ import re
 from math import ceil
 from typing import Self, get_args
 
+import numpy as np
 from pydantic import BaseModel
 
 from quadmeter.errors import InputError
 from quadmeter.limits import Limits
-from quadmeter.operators.observable import read_observables
+from quadmeter.operators.outputs import read_outputs
 from quadmeter.pipeline.forecast import forecast
 from quadmeter.simulators.choice import SIMULATORS
 from quadmeter.wire.requests import set_up
@@ -61,7 +62,7 @@ def check(request: models.Request, limits: Limits) -> Review:
     dims = [min(d or 0, limits.qudit_levels) for d in request.dims or ()]
     try:
         if texts:
-            read_observables(texts, request.hbar, limits, dims)  # together, so that the limits hold for all
+            read_outputs(texts, request.hbar, limits, dims)  # together, so that the limits hold for all
     except InputError as error:
         if named := re.match(r"observable '(\d+)': ", str(error)):
             return Review(faults=[DraftFault.of(InputError(str(error)[named.end() :], error.field), int(named[1]))])
@@ -86,7 +87,7 @@ def _cost(request: models.Request, limits: Limits) -> Cost:
         predicted = forecast(set_up(request, limits, limits.job_shots, measuring=False).experiment)
     except InputError as error:
         return Cost(strategy=request.strategy, fault=DraftFault.of(error))
-    shots, worst = predicted.planned_round.plan.shots, float(predicted.std_errors.max())
+    shots, worst = predicted.planned_round.plan.shots, float(np.nanmax([0.0, *predicted.std_errors]))
     notices = {notice.code: notice.message for notice in predicted.notices}
     warnings = [message for code, message in notices.items() if code not in _OF_A_STORED_PLAN]
     if request.precision is not None and "precision_not_met" in notices:

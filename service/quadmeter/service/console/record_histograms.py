@@ -1,5 +1,6 @@
 """Histograms of uploaded records, in the units of x."""
 
+from quadmeter.estimation.tally import Excerpt
 from quadmeter.limits import Limits
 from quadmeter.pipeline.recorded import RecordedShots
 from quadmeter.service.console.histograms import Histograms, histograms
@@ -13,5 +14,6 @@ def record_histograms(request: AnalysisOptions, limits: Limits, data: Data, page
     setup, recording = set_up_analysis(request, limits, data.records, data.vacuum, data.dark)
     if not len(modes := setup.experiment.goal.modes):
         return Histograms(shots=0, pages=0, histograms=[])
-    [measured] = RecordedShots(setup.experiment, recording).rounds
-    return histograms(measured.tally.excerpt, modes, (), measured.detector.cutoff, page)
+    rounds = RecordedShots(setup.experiment, recording).rounds
+    excerpt = Excerpt.join((measured.tally.excerpt for measured in rounds), len(modes))
+    return histograms(excerpt, modes, (), rounds[0].detector.cutoff, page)
