@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from quadmeter.errors import InputError
-from quadmeter.records.correlation import Residuals, autocorrelations, block_length
+from quadmeter.records.correlation import Autocorrelation, Residuals, block_length
 from tests.records.bench import PHOTONS, SIX, XP, along, at_angles, normals, read_as, run, sweep
 from tests.support.local import codes
 
@@ -78,7 +78,7 @@ def test_the_autocorrelation_time_of_an_autoregression(memory, shots):
         )
         for part in np.array_split(series - series.mean(), 7):
             residuals.add(part[None])
-        factors.append(autocorrelations([residuals], np.ones(1))[0].time)
+        factors.append(Autocorrelation.of(residuals.sums[0], shots * series.var()).time)
     assert np.median(factors) == pytest.approx(max((1 + memory) / (1 - memory), 1), rel=0.07)
 
 

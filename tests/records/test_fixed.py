@@ -52,8 +52,8 @@ def test_two_angles_give_the_textbook_value_and_error():
     )
 
 
-def test_a_quadrature_that_was_measured_is_read_from_its_own_shots():
-    records = at_angles(np.random.default_rng(0), SIX, 1000, cov=np.diag([0.05, 20.0]))
+def test_with_too_few_shots_to_fit_a_state_a_measured_quadrature_is_read_from_its_own():
+    records = at_angles(np.random.default_rng(0), SIX, 30, cov=np.diag([0.05, 20.0]))
     assert run("x0^2", records).value == pytest.approx(np.mean(records[0].samples ** 2))
 
 

@@ -5,7 +5,7 @@ from quadmeter.errors import InputError
 from quadmeter.files import ReadOptions, read_shots
 from quadmeter.records.trigonometry import cos_sin
 from quadmeter.wire.analysis import RecordArrays
-from tests.records.bench import PHOTONS, along, normals, run, sweep
+from tests.records.bench import COV, MEAN, PHOTONS, along, normals, run, sweep
 from tests.support.local import codes
 
 
@@ -14,8 +14,8 @@ def test_cos_and_sin_agree_with_numpy():
     np.testing.assert_allclose(cos_sin(angles), (np.cos(angles), np.sin(angles)), rtol=0, atol=1e-15)
 
 
-@pytest.mark.parametrize("shots", [50, 70_000])
-def test_value_and_error_are_those_of_a_dense_regression(shots):
+@pytest.mark.parametrize("shots", [50, 150])
+def test_value_and_error_of_a_short_sweep_are_those_of_a_dense_regression(shots):
     [record] = along(np.random.default_rng(0), sweep(shots, 2.5))
     cos, sin, squares = np.cos(record.phases), np.sin(record.phases), record.samples**2
     design = np.column_stack([cos**2, 2 * cos * sin, sin**2])
@@ -24,9 +24,9 @@ def test_value_and_error_are_those_of_a_dense_regression(shots):
     result = run("p0^2", [record])
     assert result.value == pytest.approx(solver[2] @ squares)
     robust = np.linalg.norm(solver[2] * misses)
-    assert robust * 0.999 < result.std_error < robust * (1.3 if shots < 100 else 1.001)
+    assert robust * 0.999 < result.std_error < robust * 1.3
     assert result.std_error**2 < result.estimates[0].variance_bound
-    assert (result.strategy, result.setting_count, len(result.settings)) == ("swept", shots, min(shots, 1000))
+    assert (result.strategy, result.setting_count, len(result.settings)) == ("swept", shots, shots)
 
 
 def test_a_slow_sweep_of_a_bright_state_is_neither_noise_nor_correlation():
@@ -57,7 +57,7 @@ def test_a_narrow_sweep_is_told_and_a_still_one_refused():
 def test_stepped_phases_may_be_rounded():
     [record] = along(np.random.default_rng(0), np.arange(4000) % 2 * np.pi / 2)
     result = run("n0", [RecordArrays(record.samples, phases=record.phases.round(2))])
-    assert result.value == pytest.approx(np.mean(record.samples**2) / 2 - 0.5)
+    assert result.value == run("n0", [record]).value
     assert (codes(result), [setting.shots for setting in result.settings]) == (["rounded_angles"], [2000, 2000])
 
 
@@ -71,13 +71,17 @@ def test_a_cutoff_reports_its_bias(cutoff):
     assert 0.01 < result.cutoff.outside < 0.2
 
 
-def test_a_file_long_enough_for_threads_gives_the_least_squares_fit(tmp_path):
-    [record] = along(np.random.default_rng(0), sweep(200_001))
+@pytest.mark.parametrize("shots", [70_000, 2_200_001])
+def test_a_long_file_gives_the_least_squares_fit_that_knows_the_state(tmp_path, shots):
+    [record] = along(np.random.default_rng(0), sweep(shots))
     np.save(tmp_path / "long.npy", np.column_stack([record.phases, record.samples]))
     read = read_shots(tmp_path / "long.npy", options=ReadOptions("phase,q0"))
-    result = run("x0^2", [RecordArrays(read.samples, phases=read.phases)])
+    result = run("var(x0)", [RecordArrays(read.samples, phases=read.phases)])
     cos, sin = np.cos(record.phases), np.sin(record.phases)
-    weights = np.linalg.pinv(loadings := np.column_stack([cos**2, cos * sin, sin**2]))
-    fitted = weights @ record.samples**2
-    assert result.value == pytest.approx(fitted[0])
-    assert result.std_error == pytest.approx(np.linalg.norm(weights[0] * (record.samples**2 - loadings @ fitted)), 0.02)
+    loadings = np.column_stack([cos**2, 2 * cos * sin, sin**2])
+    variances, squares = loadings @ COV[np.triu_indices(2)], (record.samples - MEAN @ [cos, sin]) ** 2
+    weights = np.linalg.pinv(loadings / variances[:, None])[0] / variances
+    assert result.std_error == pytest.approx(np.linalg.norm(weights * (squares - variances)), 0.02)
+    # The fitted state is off by about 2%, and its weights by twice that.
+    assert result.value == pytest.approx(weights @ squares, abs=0.15 * result.std_error)
+    assert len(result.settings) == 1000

@@ -64,4 +64,4 @@ def test_the_database_of_every_release_opens_and_its_jobs_finish(tmp_path, dump)
     assert result.value == pytest.approx(squares[at_p].mean() + squares[~at_p].mean(), rel=1e-12)
     earlier = np.random.default_rng(0).normal(size=(50, 2))[:, 0]
     squares = np.append(earlier**2, np.full(max(first.shots - 50, 0), 4.0))
-    assert resumed.value == pytest.approx(2 * (first.shots * squares.mean() + second.shots * 4) / 100)
+    assert resumed.value == pytest.approx(squares.mean() + 4)

@@ -1,11 +1,12 @@
 """Weights for records at fixed angles that were taken without a plan.
 
 Where the angles leave a choice of weights and the shots are enough, each setting's shots are split in two, and each
-half is weighed for the Gaussian state that fits the other: see `regression`. Otherwise the weights are the vacuum's,
-and depend on the angles and counts alone.
+half is weighed for the Gaussian state that fits the other: see `regression`. Otherwise, and where that would gain
+next to nothing, the weights are the vacuum's, which depend on the angles and counts alone and can be checked by hand.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,11 +28,14 @@ from quadmeter.records.planned import PlannedWeights
 from quadmeter.records.record import Record
 from quadmeter.records.regression import MAX_GRAM, MOST_FITTED_MODES, Regressions, StateToWeighFor, enough_to_fit
 from quadmeter.settings import Settings
-from quadmeter.states.gaussian import direction
+from quadmeter.states.gaussian import GaussianState, direction
 
 _MAX_LOADINGS = 30_000_000
 _MOST_JOINT_MODES = 6
 _MOST_FITTED_SETTINGS = 4096
+_MOST_COMPARED_TERMS = 1000
+_WORTHWHILE = 1.05
+"""A smaller gain in variance narrows an error bar by under 2.5%."""
 _SAME_ANGLE = 1e-7
 _PRICE_OF_DIRECT = 4.0
 """How many times the variance on the vacuum it may cost to keep antisqueezed noise out. A judgement."""
@@ -56,12 +60,9 @@ def fixed_weights(goal: Goal, records: Sequence[Record], detector: Detector) -> 
         raise undetermined(goal, failed)
     notices = extrapolation_notices(goal, blocks, np.abs(weights).sum(axis=1))
 
-    parts = (
-        _cross_fitted(goal, blocks, settings, _halves(records, rows, counts), detector)
-        if _worth_fitting(settings, counts, blocks)
-        else None
-    )
-    parts = parts or [(weighted_plan(goal, blocks, settings, counts, weights), records)]
+    plain, parts = weighted_plan(goal, blocks, settings, counts, weights), None
+    if _worth_fitting(settings, counts, blocks):
+        parts = _cross_fitted(goal, blocks, plain, _halves(records, rows, counts), detector)
     return [
         PlannedWeights(
             PlannedRound(index, with_joint_moments(plan, goal, len(detector.readouts)), detector, plan.shots, 0.0),
@@ -69,7 +70,7 @@ def fixed_weights(goal: Goal, records: Sequence[Record], detector: Detector) -> 
             np.random.SeedSequence(0),
             notices,
         )
-        for index, (plan, own) in enumerate(parts)
+        for index, (plan, own) in enumerate(parts or [(plain, records)])
     ]
 
 
@@ -103,11 +104,12 @@ def _halves(records: Sequence[Record], rows: Ints, counts: Ints) -> list[list[tu
 def _cross_fitted(
     goal: Goal,
     blocks: Sequence[MomentBlock],
-    settings: Settings,
+    plain: Plan,
     halves: list[list[tuple[int, Record]]],
     detector: Detector,
 ) -> list[tuple[Plan, Sequence[Record]]] | None:
-    """Each half's plan and records, or None if floating point cannot carry the weights of the fitted state."""
+    """Each half's plan and records, or None if the `plain` plan is as good or floating point cannot carry another."""
+    settings, gains = plain.settings, False
     (cos, sin), (modes, size), scale = direction(settings.angles.T), settings.angles.T.shape, detector.correction[0]
     counts, means, seconds = np.zeros((2, size)), np.zeros((2, modes, size)), np.zeros((2, modes, modes, size))
     for half, records in enumerate(halves):
@@ -130,8 +132,22 @@ def _cross_fitted(
             return None
         used, weights = regressions.weights(cos, sin, inverses)
         plan = weighted_plan(goal, used, settings, counts[own].astype(np.int64), weights * counts[own])
-        parts.append((plan, [record for _, record in halves[own]]))
-    return parts
+        better = bool(goal.outputs) or _clearly_better(plan, plain, state.gaussian(detector.hbar))
+        halved = replace(plain, counts=plan.counts)
+        parts.append((plan if better else halved, [record for _, record in halves[own]]))
+        gains |= better
+    return parts if gains else None
+
+
+def _clearly_better(plan: Plan, plain: Plan, state: GaussianState) -> bool:
+    """Whether some observable has less variance per shot on this state with `plan`. Yes, if too slow to tell."""
+    if len(plan.terms) + len(plain.terms) > _MOST_COMPARED_TERMS:
+        return True
+    try:
+        own, usual = (each.shots * each.variance(state.moments(each.terms.strings)) for each in (plan, plain))
+    except LimitError:
+        return True
+    return not (usual <= _WORTHWHILE * own).all()
 
 
 def _weights(part: MomentBlock, loadings: Floats, counts: Ints) -> Floats:

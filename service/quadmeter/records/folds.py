@@ -13,6 +13,8 @@ from quadmeter.settings import Settings
 _STRETCHES = 512
 """Of a record. At 15 dB the squeezed phases are a fiftieth of a sweep, so each fold gets several stretches of them."""
 _SHORTEST_STRETCH = 4
+_LONG_STRETCH = 4096
+"""From this length on it is quicker to go through the stretches one by one than to gather a fold's shots."""
 _SAMPLE_OUTCOMES = 2**14
 """Of each fold. They give the least variance of a 15 dB sweep to about 6%, and the weights then cost under 1%."""
 
@@ -81,12 +83,13 @@ class Folds:
     def chunks(self, only: int | None = None) -> Iterator[list[tuple[int, Ints | slice, Piece]]]:
         """The shots in the order of time. A chunk lists its part of each fold, or of that `only`, with its places."""
         for whole, length, folds in zip(self._whole, self._lengths, self._folds, strict=True):
-            for start in range(0, len(whole), self._chunk):
-                if self._count == 1 or length == self._chunk:
+            size = length if self._count > 1 and length >= _LONG_STRETCH else self._chunk
+            for start in range(0, len(whole), size):
+                if self._count == 1 or length == size:
                     if only in (None, fold := int(folds[start // length])):
-                        yield [(fold, slice(None), whole.take(slice(start, start + self._chunk)))]
+                        yield [(fold, slice(None), whole.take(slice(start, start + size)))]
                     continue
-                piece = whole.take(slice(start, start + self._chunk))
+                piece = whole.take(slice(start, start + size))
                 own = folds[np.arange(start, start + len(piece)) // length]
                 places = {fold: np.flatnonzero(own == fold) for fold in range(self._count) if only in (None, fold)}
                 yield [(fold, shots, piece.take(shots)) for fold, shots in places.items() if len(shots)]

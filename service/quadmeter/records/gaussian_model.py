@@ -15,7 +15,8 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from quadmeter.arrays import Floats, Ints
+from quadmeter.arrays import Floats, Ints, kernel
+from quadmeter.records.passes import read_only
 
 System = tuple[Floats, Floats]
 """Features X, (moments, rows, shots), and responses, (rows, shots), whose means are X · moments."""
@@ -24,6 +25,8 @@ _NULL = 1e-13
 """An eigenvalue of a scaled Gram matrix, over the largest, that is rounding error."""
 _MOST_STEPS = 40
 _HALVINGS = 12
+_MOST_NARROWING = 3.0
+"""Of any standard deviation in one step. A longer step can pass through 0 to the floor, where the fit would stall."""
 _CONVERGED = 0.05
 """A gain in −2 ln L that is far below its statistical error of about 1."""
 _LEAST_FLOOR = 1e-5
@@ -51,7 +54,7 @@ class GaussianModel:
         squares = model._centred(model._centres(cos, sin), products)[np.arange(n), np.arange(n)]
         spread = np.maximum(squares @ counts / counts.sum(), 1e-200)
         model = cls(model.mean, np.diag(np.tile(spread, 2)), max(resolution, _LEAST_FLOOR) * spread)
-        cost = model._cost(cos, sin, products) @ counts
+        cost, scales = model._cost(cos, sin, products, counts)
         for _ in range(_MOST_STEPS):
             linear, (features, responses) = model.systems(cos, sin, products)
             misses = responses - np.tensordot(model.cov[model.entries], features, 1)
@@ -59,8 +62,9 @@ class GaussianModel:
             change[model.entries] = change.T[model.entries] = _solved((features, misses), root)
             for halving in range(_HALVINGS):
                 trial = replace(model, mean=model.mean + shift / 2**halving, cov=model.cov + change / 2**halving)
-                if (gain := cost - trial._cost(cos, sin, products) @ counts) > 0:
-                    model, cost = trial, cost - gain
+                trial_cost, trial_scales = trial._cost(cos, sin, products, counts)
+                if (gain := cost - trial_cost) > 0 and (trial_scales <= _MOST_NARROWING * scales).all():
+                    model, cost, scales = trial, trial_cost, trial_scales
                     break
             if not gain > _CONVERGED:
                 break
@@ -78,6 +82,11 @@ class GaussianModel:
 
     def systems(self, cos: Floats, sin: Floats, products: Floats) -> tuple[System, System]:
         """The regressions for d and for the entries of M."""
+        if len(cos) == 1:
+            rows = np.empty((7, 1, cos.shape[1]))
+            shots = map(read_only, (cos[0], sin[0], *products))
+            _one_mode_systems(tuple(self.mean), tuple(self.cov[self.entries]), self.floor[0], *shots, rows[:, 0])
+            return (rows[:2], rows[2]), (rows[3:6], rows[6])
         inverse, centres, n = self._whitening(cos, sin), self._centres(cos, sin), len(cos)
         centred = self._centred(centres, products)
         linear, quadratic = np.empty((n, cos.shape[1])), np.empty((len(self.pairs), cos.shape[1]))
@@ -115,10 +124,10 @@ class GaussianModel:
             weights[:, row] = form[a, b] / (2 if a == b else 1)
         return weights
 
-    def marginal(self, mode: int, cos: Floats, sin: Floats) -> tuple[Floats, Floats]:
-        """The mean and the variance of one mode's outcome, in directions (shots,)."""
-        mean = self.mean[mode] * cos + self.mean[mode + len(self.floor)] * sin
-        return mean, np.maximum(self._covariance(mode, mode, (cos, sin), (cos, sin)), self.floor[mode])
+    def marginal(self, mode: int) -> Floats:
+        """One mode's means of x and p, its covariances xx, xp and pp, and its floor."""
+        own = slice(mode, None, len(self.floor))
+        return np.array([*self.mean[own], *self.cov[own, own][np.triu_indices(2)], self.floor[mode]])
 
     def _covariance(self, a: int, b: int, first: tuple[Floats, Floats], second: tuple[Floats, Floats]) -> Floats:
         (xx, xp), (px, pp) = self.cov[a :: len(self.floor), b :: len(self.floor)]
@@ -165,13 +174,12 @@ class GaussianModel:
                 centred[b, a] = centred[a, b]
         return centred
 
-    def _cost(self, cos: Floats, sin: Floats, products: Floats) -> Floats:
-        """−2 ln L of a shot in each direction, less a constant: ln det S + tr S⁻¹ (y − Pμ)(y − Pμ)ᵀ."""
-        centred, cost = self._centred(self._centres(cos, sin), products), np.zeros(cos.shape[1])
-        for row in self._whitening(cos, sin):
-            cost -= 2 * np.log(row[-1])
-            cost += _total(u * v * centred[a, b] for a, u in enumerate(row) for b, v in enumerate(row))
-        return cost
+    def _cost(self, cos: Floats, sin: Floats, products: Floats, counts: Floats) -> tuple[float, Floats]:
+        """−2 ln L less a constant, Σ [ln det S + tr S⁻¹ (y − Pμ)(y − Pμ)ᵀ], and the diagonal of every L⁻¹."""
+        centred, inverse = self._centred(self._centres(cos, sin), products), self._whitening(cos, sin)
+        scales = np.array([row[-1] for row in inverse])
+        squares = (u * v * centred[a, b] for row in inverse for a, u in enumerate(row) for b, v in enumerate(row))
+        return (_total(squares) - 2 * np.log(scales).sum(axis=0)) @ counts, scales
 
 
 def gram_inverse(gram: Floats) -> Floats:
@@ -180,6 +188,34 @@ def gram_inverse(gram: Floats) -> Floats:
     sizes, axes = np.linalg.eigh(gram / np.outer(scales, scales))
     axes = axes[:, (seen := sizes > _NULL * sizes[-1])] / scales[:, None]
     return axes / sizes[seen] @ axes.T
+
+
+@kernel
+def _one_mode_systems(
+    mean: tuple[float, ...],
+    cov: tuple[float, ...],
+    floor: float,
+    cos: Floats,
+    sin: Floats,
+    ys: Floats,
+    squares: Floats,
+    rows: Floats,
+) -> None:
+    """`GaussianModel.systems` for one mode in one pass, for the sake of long sweeps."""
+    for start in range(0, len(cos), 512):
+        c, s, y, square = cos[start : start + 512], sin[start:], ys[start:], squares[start:]
+        u, v, linear, quadratic = rows[0, start:], rows[1, start:], rows[2, start:], rows[6, start:]
+        uu, uv, vv = rows[3, start:], rows[4, start:], rows[5, start:]
+        for i in range(len(c)):
+            linear[i] = 1 / np.sqrt(max(cov[0] * c[i] * c[i] + 2 * cov[1] * c[i] * s[i] + cov[2] * s[i] * s[i], floor))
+        for i in range(len(c)):
+            u[i], v[i] = c[i] * linear[i], s[i] * linear[i]
+        for i in range(len(c)):
+            uu[i], uv[i], vv[i] = u[i] * u[i] * 0.5**0.5, u[i] * v[i] * 2**0.5, v[i] * v[i] * 0.5**0.5
+        for i in range(len(c)):
+            centre, scale = mean[0] * c[i] + mean[1] * s[i], linear[i]
+            quadratic[i] = (square[i] - centre * y[i] - centre * (y[i] - centre)) * scale * scale * 0.5**0.5
+            linear[i] = (y[i] - centre) * scale
 
 
 def _solved(system: System, root: Floats) -> Floats:

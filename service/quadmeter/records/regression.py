@@ -9,14 +9,17 @@ to the same shots.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from math import comb, prod
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from quadmeter.arrays import Floats, Ints
+from quadmeter.arrays import Floats, Ints, kernel
 from quadmeter.planning.goal import Goal
 from quadmeter.records.gaussian_model import GaussianModel, System, gram_inverse
 from quadmeter.records.moment_blocks import MomentBlock
+from quadmeter.records.passes import read_only
+from quadmeter.states.gaussian import GaussianState
 
 MAX_GRAM = 4_000_000
 """The most entries that the Gram matrices of all the regressions may have."""
@@ -25,6 +28,7 @@ MOST_FITTED_MODES = 32
 _SHOTS_PER_MOMENT = 20
 """In each half of the shots, for each moment of the fit. The noise of the weights then costs about 1/20 in variance."""
 _EXACT = 1e-8
+_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +60,20 @@ class StateToWeighFor:
 
     def root_weight(self, block: MomentBlock, cos: Floats, sin: Floats) -> Floats:
         """One over the standard deviation of the block's product in each shot, were the modes independent."""
-        squares, means, least = [], [], []
-        for place, k in zip(block.places.tolist(), block.degrees.tolist(), strict=True):
-            model, mode = (self.models[0], place) if self.joint else (self.models[place], 0)
-            mean, variance = model.marginal(mode, cos[place], sin[place])
-            squares.append(_normal_moment(mean, variance, 2 * k))
-            means.append(_normal_moment(mean, variance, k))
-            least.append(variance**k)
-        return 1 / np.sqrt(np.maximum(np.prod(squares, axis=0) - np.prod(means, axis=0) ** 2, np.prod(least, axis=0)))
+        marginals = [self._marginals[place] for place in block.places.tolist()]
+        return _root_weights(np.array(marginals), block.places, block.degrees, read_only(cos), read_only(sin))
+
+    @cached_property
+    def _marginals(self) -> list[Floats]:
+        return [model.marginal(mode) for model in self.models for mode in range(len(model.floor))]
+
+    def gaussian(self, hbar: float) -> GaussianState:
+        """The models as one state, which need not be physical."""
+        if self.joint:
+            return GaussianState(self.models[0].mean, self.models[0].cov, hbar)
+        order = np.arange(2 * len(self.models)).reshape(-1, 2).T.ravel()
+        mean, cov = np.hstack([m.mean for m in self.models]), block_diag(*(m.cov for m in self.models))
+        return GaussianState(mean[order], cov[np.ix_(order, order)], hbar)
 
 
 def enough_to_fit(shots: int, modes: int) -> bool:
@@ -102,7 +112,7 @@ class Regressions:
             features = block.loadings(cos, sin)
             if self._state is not None:
                 root = self._state.root_weight(block, cos, sin)
-                features, product = features * root, product * root
+                features, product = np.multiply(features, root, out=features), np.multiply(product, root, out=root)
             yield features[:, None], product[None]
         if self._model is not None:
             yield from self._model.systems(cos, sin, products[len(self._alone) :])
@@ -146,9 +156,30 @@ class Regressions:
         return [(self._owners, linear + slopes), (self._owners, forms[:, *model.entries])]
 
 
-def _normal_moment(mean: Floats, variance: Floats, k: int) -> Floats:
-    """E yᵏ for a normal y."""
-    return sum(
-        (comb(k, j) * prod(range(1, j, 2)) * variance ** (j // 2) * mean ** (k - j) for j in range(0, k + 1, 2)),
-        0 * mean,
-    )
+@kernel
+def _root_weights(marginals: Floats, places: Ints, degrees: Ints, cos: Floats, sin: Floats) -> Floats:
+    """1/√(Π E y²ᵏ − (Π E yᵏ)²) for normal y, by E y^(j+1) = μ E yʲ + j V E y^(j−1), and at most 1/√(Π Vᵏ)."""
+    roots, work = np.empty(cos.shape[1]), np.empty((7, _AT_ONCE))
+    mean, variance, last, earlier, means, squares, least = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
+    for start in range(0, len(roots), _AT_ONCE):
+        into = roots[start : start + _AT_ONCE]
+        work[4:] = 1.0
+        for factor in range(len(places)):
+            x, p, xx, xp, pp, floor = marginals[factor]
+            c, s, k = cos[places[factor], start:], sin[places[factor], start:], degrees[factor]
+            for i in range(len(into)):
+                mean[i] = x * c[i] + p * s[i]
+            for i in range(len(into)):
+                variance[i] = max(xx * c[i] * c[i] + 2 * xp * c[i] * s[i] + pp * s[i] * s[i], floor)
+            last[:], earlier[:] = 1.0, 0.0
+            for j in range(2 * k):
+                for i in range(len(into)):
+                    last[i], earlier[i] = mean[i] * last[i] + j * variance[i] * earlier[i], last[i]
+                if j < k:
+                    least *= variance
+                if j == k - 1:
+                    means *= last
+            squares *= last
+        for i in range(len(into)):
+            into[i] = 1 / np.sqrt(max(squares[i] - means[i] * means[i], least[i]))
+    return roots

@@ -31,6 +31,7 @@ from quadmeter.records.angles import steps
 from quadmeter.records.correlation import Residuals
 from quadmeter.records.folds import Folds, Piece
 from quadmeter.records.gaussian_model import gram_inverse
+from quadmeter.records.least_squares import add_error_parts, add_normal_equations
 from quadmeter.records.moment_blocks import (
     MomentBlock,
     extrapolation_notices,
@@ -190,9 +191,7 @@ class SweptWeights:
         for piece in pieces:
             systems = regressions.systems(piece.cos, piece.sin, self._read(piece.record, detector))
             for gram, total, (features, responses) in zip(grams, sums, systems, strict=True):
-                flat = features.reshape(len(features), -1)
-                gram += flat @ flat.T if len(flat) > 8 else [flat @ row for row in flat]
-                total += flat @ responses.ravel()
+                add_normal_equations(features.reshape(len(features), -1), responses.ravel(), gram, total)
         return grams, sums
 
     def _total(self, fold: int, moments: Sequence[Floats]) -> Floats:
@@ -230,17 +229,16 @@ class SweptWeights:
             for (features, responses), (owners, targets), inverse, moments in zip(
                 systems, regressions.targets, fit.inverses, fit.moments, strict=True
             ):
-                flat = features.reshape(len(features), -1)
-                misses = responses.ravel() - moments @ flat
+                flat, left = features.reshape(len(features), -1), responses.ravel()
                 if self._shots <= _FEW_SHOTS or not self._well_spread:
                     # A shot that alone fixes a moment misses by nothing. Its own size is too large, if anything.
                     free = 1 - (inverse @ flat * flat).sum(axis=0)
-                    misses = np.divide(misses, free, out=responses.flatten(), where=free > 1e-6)
-                parts = (self._folds.shares[fold] * targets @ inverse) @ flat
-                parts *= misses
-                residuals[owners] += (
-                    parts if len(responses) == 1 else parts.reshape(len(owners), *responses.shape).sum(axis=1)
-                )
+                    left = np.divide(left - moments @ flat, free, out=left.copy(), where=free > 1e-6)
+                    moments = 0 * moments
+                duals = self._folds.shares[fold] * targets @ inverse
+                add_error_parts(flat, left, moments, duals, owners, residuals)
+            if len(chunk) == 1:
+                return residuals
             whole[:, places] = residuals
         return whole
 

@@ -41,7 +41,7 @@ def warm_up_calls() -> Iterator[Call]:
 def _recorded_shots() -> Iterator[Call]:
     yield partial(read_shots, b"0.123456\n-1.234567\n" * 2**13, name="shots.csv")  # a short file needs no kernel
     rng = np.random.default_rng(0)
-    for modes, observables in ((1, "n0"), (2, "n0 + x0 x1")):
+    for modes, observables in ((1, ["n0", "var(x0^2)"]), (2, "n0 + x0 x1")):
         x, p, vacuum = rng.normal(size=(3, 20_000, modes))
         fixed = [models.Record(samples=x, angles=[0.0] * modes), models.Record(samples=p, angles=[np.pi / 2] * modes)]
         swept = [models.Record(samples=x, phases=rng.uniform(0, np.pi, x.shape))]
