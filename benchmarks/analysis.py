@@ -14,6 +14,8 @@ import numpy as np
 
 from quadmeter.files import ReadOptions, read_shots
 from quadmeter.limits import Limits
+from quadmeter.records.passes import in_threads
+from quadmeter.records.trigonometry import cos_sin
 from quadmeter.service import stateless
 from quadmeter.wire.analysis import RecordArrays
 from quadmeter_client import models, states
@@ -54,6 +56,8 @@ def speed(shots: int) -> None:
         table, binary = np.column_stack([swept.phases, swept.samples]), folder / "swept.npy"
         np.save(binary, table)
         show(".npy, swept", seconds(lambda: from_files({binary: None}, "phase,q0")), "simulating", simulated)
+        by_numpy = seconds(lambda: in_threads(lambda function: function(swept.phases), (np.cos, np.sin), shots))
+        show("its cosines and sines", seconds(lambda: cos_sin(swept.phases)), "NumPy's", by_numpy)
 
 
 def in_volts(

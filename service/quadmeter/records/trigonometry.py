@@ -1,4 +1,4 @@
-"""cos θ and sin θ of millions of phases. This saves a quarter of a sweep's analysis: see `benchmarks.analysis`."""
+"""cos θ and sin θ of millions of phases. `benchmarks.analysis` shows what this saves over NumPy's."""
 
 from math import factorial
 
