@@ -44,7 +44,7 @@ class Folds:
 
     def __init__(self, records: Sequence[Record], count: int, chunk: int) -> None:
         self._whole, self._count, self._chunk = [Piece(r, *r.directions) for r in records], count, chunk
-        rng = np.random.default_rng(0)
+        self.shots, rng = sum(map(len, records)), np.random.default_rng(0)
         self._lengths = [min(max(len(record) // _STRETCHES, _SHORTEST_STRETCH), chunk) for record in records]
         pairs = (
             rng.integers(2, size=len(r) // length // 2 + 1) for r, length in zip(records, self._lengths, strict=True)
@@ -62,7 +62,7 @@ class Folds:
     @cached_property
     def samples(self) -> list[Piece]:
         """A bounded number of each fold's shots, drawn at random."""
-        rng, total, modes = np.random.default_rng(0), sum(map(len, self._whole)), len(self._whole[0].cos)
+        rng, total, modes = np.random.default_rng(0), self.shots, len(self._whole[0].cos)
         wanted, parts = self._count * _SAMPLE_OUTCOMES // min(modes, 4), [list[Piece]() for _ in range(self._count)]
         for whole, length, folds in zip(self._whole, self._lengths, self._folds, strict=True):
             size = -(-wanted * len(whole) // total)

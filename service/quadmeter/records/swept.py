@@ -9,9 +9,8 @@ Gaussian state that fits the other, and gives an estimate of its own.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -21,13 +20,11 @@ from quadmeter.errors import LimitError
 from quadmeter.estimation.comoments import CoMoments, with_joint_moments
 from quadmeter.estimation.detector import Detector
 from quadmeter.estimation.rounds import Round
-from quadmeter.estimation.tally import Excerpt, Tally, excerpt_quota
-from quadmeter.estimation.usage import Usage
+from quadmeter.estimation.tally import Tally
 from quadmeter.estimation.values import beyond_cutoff, shot_values
 from quadmeter.operators.strings import Terms
 from quadmeter.planning.goal import Goal
 from quadmeter.planning.plan import Plan, Runs
-from quadmeter.records.angles import steps
 from quadmeter.records.correlation import Residuals
 from quadmeter.records.folds import Folds, Piece
 from quadmeter.records.gaussian_model import gram_inverse
@@ -38,14 +35,13 @@ from quadmeter.records.moment_blocks import (
     moment_blocks,
     products_of,
     undetermined,
-    weighted_plan,
 )
 from quadmeter.records.passes import in_threads, streamed
 from quadmeter.records.record import Record
 from quadmeter.records.regression import MAX_GRAM, MOST_FITTED_MODES, Regressions, StateToWeighFor, enough_to_fit
+from quadmeter.records.swept_plan import swept_excerpt, swept_plan, swept_usage
 from quadmeter.records.weights import WeighedRound
 from quadmeter.settings import Settings
-from quadmeter.states.protocol import Moments
 
 _CHUNK_VALUES = 2**17
 _UNDETERMINED = 1e-13  # of the largest eigenvalue of G
@@ -55,34 +51,6 @@ _RESOLVING_SHOTS = 30
 a variance that is finer than that angle allows, which is (30/N)² of the mean variance."""
 _FEW_SHOTS = 200_000
 """With more, well spread, no shot has a leverage above about 1e-3, and none is allowed for."""
-_TYPICAL_STRINGS = 4096
-_TYPICAL_PHASES = 128
-_LISTED = 1000
-
-
-@dataclass(frozen=True, eq=False)
-class _SweptPlan(Plan):
-    """All shots as one setting. `typical` stands in for them where a model's variance is wanted."""
-
-    typical: Plan = field(kw_only=True)
-    block_of: Ints = field(kw_only=True)
-    norms: Floats = field(kw_only=True)
-    """√Σ g² over the shots, for the weight g of each block's product, in the row of its observable."""
-
-    def variance(self, moments: Moments) -> Floats:
-        return self.typical.variance(moments)
-
-    def variance_bound(self, sizes: Floats) -> Floats:
-        """Σ_shots (Σ |g| size)² ≤ (Σ size √Σ_shots g²)², by Minkowski's inequality."""
-        largest = np.zeros(self.norms.shape[1])
-        np.maximum.at(largest, self.block_of, sizes)
-        return (self.norms @ largest) ** 2
-
-    def combined(self, slopes: Floats, constants: Floats) -> Self:
-        typical, block_of = self.typical.combined(slopes, constants), self.block_of[self._picked(slopes)[0]]
-        return replace(
-            super().combined(slopes, constants), typical=typical, block_of=block_of, norms=abs(slopes) @ self.norms
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +83,7 @@ class SweptWeights:
             for p, g in zip(blocks, totals, strict=True)
         )
         self.notices = extrapolation_notices(goal, blocks, [self._shots * size for size in sizes])
-        self.usage = _usage(records)
+        self.usage = swept_usage(records)
 
         fewest = min(map(len, halves.samples))
         if self._well_spread and modes <= MOST_FITTED_MODES and enough_to_fit(fewest, 1):
@@ -127,7 +95,8 @@ class SweptWeights:
     def weigh(self, detector: Detector, block_length: int) -> WeighedRound:
         """For each readout, one pass fits the moments and a second takes the residuals. All shots are one setting."""
         fits = [self._solved(readout) for readout in detector.readouts]
-        plan = with_joint_moments(self._plan(fits[0]), self._goal, len(fits))
+        plan = swept_plan(self._goal, self._folds, self._regressions, [fit.inverses for fit in fits[0]])
+        plan = with_joint_moments(plan, self._goal, len(fits))
         count, shots = len(self._goal.observables), self._shots
         triples = np.zeros((0, 3), np.int64) if plan.triples is None else plan.triples
         moments, products = np.zeros((len(fits), 1, count, 3)), np.zeros((len(fits), 1, count, count))
@@ -147,7 +116,7 @@ class SweptWeights:
         # A shot is worth N times its part of the sum.
         joint = CoMoments(products * shots * max(shots - 1, 1), cubes * float(shots) ** 3, triples)
         moments[..., 1], moments[..., 2] = joint.products.diagonal(0, 2, 3), moments[..., 2] * float(shots) ** 3
-        largest, excerpt = max(record.largest for record in self._records), _excerpt(self._records)
+        largest, excerpt = max(record.largest for record in self._records), swept_excerpt(self._records)
         tally = Tally(np.array([shots]), moments, largest, self._outside(detector), excerpt, joint)
         return WeighedRound(
             Round(0, plan, detector, 1.0, 0.0, tally, partial(self._read_again, excerpt.settings)), series
@@ -249,36 +218,6 @@ class SweptWeights:
         cuts = (beyond_cutoff(detector, _runs(piece, detector), piece.outcomes) for piece in pieces)
         return sum(int(cut[1].any(axis=0).sum()) for cut in cuts if cut is not None)
 
-    def _plan(self, fits: Sequence[_Fit]) -> Plan:
-        """The weights at a few phases, drawn mostly from where they are large, stand in for those of all the shots."""
-        tables, phases = [], []
-        for fold, (regressions, fit, sample) in enumerate(
-            zip(self._regressions, fits, self._folds.samples, strict=True)
-        ):
-            some = sample.take(np.arange(0, len(sample), 1 + len(sample) * len(self._blocks) // 2**20))
-            blocks, weights = regressions.weights(some.cos, some.sin, fit.inverses)
-            share = self._folds.shares[fold]
-            tables.append(weights * share * np.sqrt(share * self._shots / len(some)))
-            phases.append(some.record.phases)
-        weights = np.hstack(tables)
-        squares = (weights**2).sum(axis=1)
-        if len(fits) == 1:  # for the vacuum's weights Σ g² is known exactly, even if no sampled shot has any
-            squares = np.array(
-                [p.target @ inverse @ p.target for p, inverse in zip(blocks, fits[0].inverses, strict=True)]
-            )
-            weights[~weights.any(axis=1)] = 1.0
-            weights *= np.sqrt(squares / (weights**2).sum(axis=1))[:, None]
-        chances = (weights**2 / np.maximum(squares, 1e-300)[:, None]).sum(axis=0)
-        chances = (chances / chances.sum() + 1 / len(chances)) / 2
-        count = min(_TYPICAL_PHASES, max(_TYPICAL_STRINGS // len(blocks), 8))
-        picked = np.searchsorted(np.cumsum(chances), (np.arange(count) + 0.5) / count)
-        weights, settings = weights[:, picked] / np.sqrt(count * chances[picked]), Settings(np.vstack(phases)[picked])
-        typical = weighted_plan(self._goal, blocks, settings, np.ones(count, np.int64), weights)
-        norms = np.zeros((len(self._goal.observables), len(blocks)))
-        norms[[block.owner for block in blocks], np.arange(len(blocks))] = np.sqrt(squares)
-        row = settings.take(slice(1)), np.array([self._shots]), csr_array((1, len(typical.terms)))
-        return _SweptPlan(typical.terms, *row, typical=typical, block_of=np.nonzero(weights)[0], norms=norms)
-
 
 def _vacuum_grams(blocks: Sequence[MomentBlock], pieces: Iterable[Piece]) -> list[Floats]:
     """Σ a aᵀ for each block, over these shots."""
@@ -311,26 +250,3 @@ def _runs(piece: Record, detector: Detector) -> Runs:
     if detector.cutoff is None or detector.cutoff.bound is not None:
         return Runs(np.zeros(1, np.int64), piece.settings.take(slice(1)), np.array([len(piece)]))
     return Runs(np.zeros(len(piece), np.int64), piece.settings, np.ones(len(piece), np.int64))
-
-
-def _excerpt(records: Sequence[Record]) -> Excerpt:
-    """A bounded number of shots from each record, drawn at random so that no period of the sweep is met."""
-    quota, rng = excerpt_quota(np.array([len(r) for r in records]), records[0].modes), np.random.default_rng(0)
-    parts = (
-        record if kept == len(record) else record.take(np.sort(rng.choice(len(record), max(kept, 1), replace=False)))
-        for record, kept in zip(records, quota, strict=True)
-    )
-    return Excerpt.join((Excerpt(part.shot_settings, part.outcomes) for part in parts), records[0].modes)
-
-
-def _usage(records: Sequence[Record]) -> Usage:
-    """Stepped phases are counted. Of a sweep the first shots are listed, and each shot counts as a setting."""
-    stepped = [not r.swept or all(steps(column) is not None for column in r.phases.T) for r in records]
-    settings, shots, unlisted = [], [], 0
-    for record, whole in zip(records, stepped, strict=True):
-        listed = record.settings.angles[: None if whole else _LISTED]
-        settings.append(listed)
-        shots.append(np.full(len(listed), 1 if record.swept else len(record)))
-        unlisted += len(record) - int(shots[-1].sum())
-    known = Usage.of(Settings(np.vstack(settings)), np.concatenate(shots))
-    return Usage(known.settings, known.shots, known.count + unlisted)
