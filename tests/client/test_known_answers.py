@@ -11,6 +11,7 @@ REFUSALS = {
     "Blackbird include": ("state.source", "include"),
     "a mode that the state lacks": ("observables", "mode 2"),
     "not Hermitian": ("observables", "not Hermitian"),
+    "an operator outside its brackets": ("observables", "mixes an operator with numbers that are estimated"),
 }
 
 
@@ -18,7 +19,8 @@ REFUSALS = {
 @pytest.mark.parametrize("name", [name for name in CASES if "mean" in CASES[name]])
 def test_the_value_converges_to_the_known_mean(client, name, strategy):
     mean = CASES[name]["mean"]
-    result = client.estimate(**CASES[name]["request"], strategy=strategy, shots=1_000_000, seed=1)
+    shots = 4_000_000 if CASES[name]["needs"] == "functions" else 1_000_000  # a ratio of fourth moments is noisier
+    result = client.estimate(**CASES[name]["request"], strategy=strategy, shots=shots, seed=1)
     assert abs(result.value - mean) <= 4.5 * result.std_error
     assert result.std_error < 0.02 * max(abs(mean), 1)
 

@@ -80,8 +80,9 @@ class Budget:
         return sum(parts, np.zeros(len(self.variances["shots"])))
 
     def deviations(self, observable: int) -> dict[str, float]:
-        """One observable's standard deviation from each source."""
-        return {source: float(np.sqrt(variance[observable])) for source, variance in self.variances.items()}
+        """One observable's standard deviation from each source. `linearisation` is listed only if it bends."""
+        found = {source: float(np.sqrt(variance[observable])) for source, variance in self.variances.items()}
+        return {source: size for source, size in found.items() if size or source != "linearisation"}
 
     def shortfall(self, precision: float) -> float:
         """By what factor the statistical variance must fall for every standard error to reach `precision`.

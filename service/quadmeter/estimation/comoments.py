@@ -18,7 +18,8 @@ MOST_CORRELATED = 64
 MOST_VALUES = 2**24
 """The most numbers that a tally's joint moments may take."""
 _NO_TRIPLES = np.zeros((0, 3), np.int64)
-_CANCELLED = 1e-13
+_CANCELLED = 1e-14
+"""A sum of n cubes of size s is rounded by about ε n^1.5 s³. One below 45 times that is taken as 0: a judgement."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +44,18 @@ class CoMoments:
         return CoMoments(products, cubes, self.triples)
 
     def of_combination(self, slopes: Floats) -> tuple[Floats, Floats]:
-        """Σ d² and Σ d³, each (readouts, settings), for d = slopes · (d_0, d_1, …). Its triples must be listed."""
+        """Σ d² and Σ d³, each (readouts, settings), for d = slopes · (d_0, d_1, …). Its triples must be listed.
+
+        Where large terms cancel, as in the variance of a bright beam, Σ d³ is lost to rounding first, and is then 0.
+        """
         used, (i, j, k) = np.flatnonzero(slopes), self.triples.T
         squares = self.products[..., used[:, None], used] @ slopes[used] @ slopes[used]
         orders = np.where(i == k, 1, np.where((i == j) | (j == k), 3, 6))
         factors = orders * slopes[i] * slopes[j] * slopes[k]
-        cubes, sizes = self.cubes @ factors, np.abs(self.cubes) @ np.abs(factors)
+        cubes, sizes = (
+            self.cubes @ factors,
+            (np.sqrt(np.abs(self.products[..., used, used])) @ np.abs(slopes[used])) ** 3,
+        )
         return np.maximum(squares, 0.0), np.where(np.abs(cubes) > _CANCELLED * sizes, cubes, 0.0)
 
 

@@ -134,8 +134,11 @@ class Evidence:
         total += sum(part.covariance for part in self.contributions.values() if part.covariance is not None)
         return _normalised(total, self.budget.std_errors)
 
-    def interval(self, confidence: float) -> tuple[Floats, Floats]:
-        """The ends of each confidence interval, around the readout that has no cutoff and corrects the noise."""
+    def interval(self, confidence: float, extra: Mapping[str, Contribution] | None = None) -> tuple[Floats, Floats]:
+        """The ends of each confidence interval, around the readout that has no cutoff and corrects the noise.
+
+        A source in `extra` takes the place of the budget's source of that name.
+        """
         value, (below, above) = self.sample.value[-1], shot_arms(self.sample, self.shot_variances, confidence)
         if (rare := self._rare_outcomes) is not None:
             below, above = np.maximum([below, above], rare.reach(confidence))
@@ -145,6 +148,7 @@ class Evidence:
                 below, above = np.where(flat, rare.reach((1 + confidence) / 2), [below, above])
         detector = self.rounds[0].detector
         others = self.contributions if detector.correct else self._contributions(replace(detector, correct=True))
+        others = {**others, **(extra or {})}
         below, above = with_other_sources(below, above, self.correlation, others.values(), confidence)
         return value - below, value + above
 

@@ -6,7 +6,7 @@ the function bends within the interval, the interval follows it: by Fieller's fo
 through a function of one argument, such as a logarithm.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,9 +19,11 @@ from quadmeter.operators.functions import Expression, UndefinedError
 from quadmeter.planning.linearisation import Linearisation
 
 _BEND_STEP = 0.1
-"""In standard errors: the step over which the change of a gradient gives the second derivatives."""
+"""In standard errors: the step over which the change of a gradient gives the second derivatives. A judgement."""
 _UNDEFINED_SHORTFALL = 4.0
 """A function that has no value yet asks for four times the shots, which halves the errors of its means."""
+_DOMAIN_REACH = 5.0
+"""In standard errors: a function with no value this near the estimates is given up. A judgement."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +46,29 @@ class Outputs:
             return self.reported
         return self._tangents(goal.unbiased_expressions, -1)
 
+    @property
+    def correlations(self) -> Floats | None:
+        """Between the `reported` values. A function that has no value is correlated with nothing."""
+        tangent, found = self.reported.tangent, self.reported.correlations
+        if tangent is None or found is None:
+            return found
+        return np.where(np.outer(tangent.defined, tangent.defined), found, np.eye(len(found)))
+
     def shortfall(self, precision: float) -> float:
-        """By what factor the variance of the shots must fall for every standard error to reach `precision`."""
+        """By what factor the variance of the shots must fall for every standard error to reach `precision`.
+
+        A function that has no value asks for more shots only while they may yet give it one.
+        """
         tangent, needed = self.reported.tangent, self.reported.budget.shortfall(precision)
-        return max(needed, _UNDEFINED_SHORTFALL) if tangent is not None and tangent.failures else needed
+        if tangent is not None and any(self._near_domain(tangent.expressions[r], tangent) for r in tangent.failures):
+            return max(needed, _UNDEFINED_SHORTFALL)
+        return needed
+
+    def interval(self, confidence: float) -> tuple[Floats, Floats]:
+        """The ends of the `unbiased` tangents' intervals. They leave out the bends that `bent` follows exactly."""
+        if (tangent := self.unbiased.tangent) is None or not self.measured.goal.has_functions:
+            return self.unbiased.interval(confidence)
+        return self.unbiased.interval(confidence, self._linearisation(tangent, self._bend_left))
 
     def bent(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The ends of the functions' intervals, from those of the `unbiased` tangents. An end may be infinite."""
@@ -59,7 +80,7 @@ class Outputs:
                 low[row], high[row] = -np.inf, np.inf
             elif expression.arguments:
                 value = tangent.values[row]
-                low[row], high[row] = self._interval(expression, tangent, low[row] - value, high[row] - value)
+                low[row], high[row] = self._interval(expression, tangent.means, low[row] - value, high[row] - value)
         return low, high
 
     def _tangents(self, expressions: Sequence[Expression], readout: int) -> Evidence:
@@ -68,55 +89,83 @@ class Outputs:
             return measured
         tangent = Linearisation.at(expressions, measured.sample.value[readout])
         goal, rounds = measured.goal.linearised(tangent), [each.combined(tangent) for each in measured.rounds]
-        extra = {}
-        if measured.goal.has_functions:
-            extra["linearisation"] = Contribution(self._bends(tangent), np.full(len(expressions), np.inf))
+        extra = self._linearisation(tangent, self._bend) if measured.goal.has_functions else {}
         return replace(measured, goal=goal, rounds=rounds, tangent=tangent, source=measured, extra=extra)
+
+    @staticmethod
+    def _linearisation(tangent: Linearisation, bend: Callable[[Expression, Floats], float]) -> dict[str, Contribution]:
+        """The source of error of that name: the variance that `bend` gives each function that has a value."""
+        pairs = zip(tangent.expressions, tangent.defined, strict=True)
+        variances = np.array([bend(each, tangent.means) if defined else 0.0 for each, defined in pairs])
+        return {"linearisation": Contribution(variances, np.full(len(variances), np.inf))}
+
+    @cached_property
+    def _shot_covariance(self) -> Floats:
+        """Of the estimates of the observables, as the shots show it.
+
+        It is not widened as error bars are, one by one, since the large terms of a bright beam would no longer cancel.
+        """
+        known = self.measured.sample_covariance
+        return np.diag(self.measured.sample.variance[0]) if known is None else known
 
     @cached_property
     def _covariance(self) -> Floats:
-        """Of the estimates of the observables, from every source."""
-        errors, correlations = self.measured.budget.std_errors, self.measured.correlations
-        return np.outer(errors, errors) * (np.eye(len(errors)) if correlations is None else correlations)
+        """The same, with what the calibration adds."""
+        parts = (part.covariance for part in self.measured.contributions.values() if part.covariance is not None)
+        return sum(parts, self._shot_covariance)
 
-    def _bends(self, tangent: Linearisation) -> Floats:
-        """The variance of second order, ½ tr(HCHC), for each function's Hessian H and the means' covariance C.
+    def _axes(self, expression: Expression) -> Floats:
+        """Uncorrelated moves of the means that a function uses, each one standard error long, (moves, observables)."""
+        used, covariance = list(expression.indices), self._shot_covariance
+        errors = np.sqrt(np.maximum(covariance.diagonal()[used], 1e-300))
+        sizes, axes = np.linalg.eigh(covariance[np.ix_(used, used)] / np.outer(errors, errors))
+        moves = np.zeros((len(used), len(covariance)))
+        moves[:, used] = (axes * np.sqrt(np.maximum(sizes, 0.0))).T * errors
+        return moves
+
+    def _near_domain(self, expression: Expression, tangent: Linearisation) -> bool:
+        """Whether the function has a value within the errors of its means. One of k axes has 1/√k of any direction."""
+        moves = self._axes(expression)
+        moves = np.vstack([moves, -moves]) * _DOMAIN_REACH * np.sqrt(len(moves))
+        tried = (tangent.means + share * move for share in (0.1, 0.3, 1.0) for move in moves)
+        return any(not Linearisation.at([expression], means).failures for means in tried)
+
+    def _bend(self, expression: Expression, means: Floats) -> float:
+        """The variance of second order, ½ tr(HCHC), for the function's Hessian H and the means' covariance C.
 
         It matters where the slope is small, as for ⟨x⟩² near 0. The gradient is differenced along the axes of the
         sample's own covariance, since only along those do the large terms of a bright beam cancel.
         """
-        found = np.zeros(len(tangent.expressions))
-        if (covariance := self.measured.sample_covariance) is None:
-            covariance = np.diag(self.measured.sample.variance[0])
-        for row, expression in enumerate(tangent.expressions):
-            used = list(expression.indices)
-            if row in tangent.failures or not expression.arguments:
-                continue
-            errors = np.sqrt(np.maximum(covariance.diagonal()[used], 1e-300))
-            sizes, axes = np.linalg.eigh(covariance[np.ix_(used, used)] / np.outer(errors, errors))
-            steps = np.zeros((len(used), len(tangent.means)))
-            steps[:, used] = (axes * np.sqrt(np.maximum(sizes, 0.0))).T * errors
-            try:
-                ahead, behind = (
-                    np.array([expression.evaluate(tangent.means + sign * _BEND_STEP * step)[1] for step in steps])
-                    for sign in (1, -1)
-                )
-            except UndefinedError:  # at the edge of its domain, where the interval says so
-                continue
-            found[row] = (((ahead - behind) @ steps.T / (2 * _BEND_STEP)) ** 2).sum() / 2
-        return found
+        if not expression.arguments:
+            return 0.0
+        moves = self._axes(expression)
+        try:
+            ahead, behind = (
+                np.array([expression.evaluate(means + sign * _BEND_STEP * move)[1] for move in moves])
+                for sign in (1, -1)
+            )
+        except UndefinedError:  # at the edge of its domain, where the interval says so
+            return 0.0
+        return float((((ahead - behind) @ moves.T / (2 * _BEND_STEP)) ** 2).sum() / 2)
 
-    def _interval(self, expression: Expression, tangent: Linearisation, down: float, up: float) -> tuple[float, float]:
-        """The interval of a function whose tangent's interval reaches from its value + `down` to its value + `up`."""
-        value, gradient = expression.evaluate(tangent.means)
-        if (inner := expression.inner) is not None:
-            inner_gradient = inner.evaluate(tangent.means)[1]
-            place = int(np.abs(inner_gradient).argmax())
-            if gradient[place]:
-                down, up = sorted(end * inner_gradient[place] / gradient[place] for end in (down, up))
-                return expression.image(*self._interval(inner, tangent, down, up))
+    def _bend_left(self, expression: Expression, means: Floats) -> float:
+        """The part of `_bend` that `_interval` does not follow. For u = N/D it is that of N − u D, over D²."""
+        if (step := _inward(expression, means)) is not None:
+            return self._bend_left(step[0], means) * step[1] * step[1]
         if expression.kind == "/":
-            down, up = self._fieller(expression, tangent.means, gradient, down, up)
+            (dividend, divisor), of, number = expression.arguments, Expression.of, Expression.constant
+            difference = of("+", dividend, of("*", number(-expression.evaluate(means)[0]), divisor))
+            expression = of("/", difference, number(divisor.evaluate(means)[0]))
+        return self._bend(expression, means)
+
+    def _interval(self, expression: Expression, means: Floats, down: float, up: float) -> tuple[float, float]:
+        """The interval of a function whose tangent's interval reaches from its value + `down` to its value + `up`."""
+        if (step := _inward(expression, means)) is not None:
+            inner, slope = step
+            return expression.image(*self._interval(inner, means, *sorted([down / slope, up / slope])))
+        value, gradient = expression.evaluate(means)
+        if expression.kind == "/":
+            down, up = self._fieller(expression, means, gradient, down, up)
         return value + down, value + up
 
     def _fieller(
@@ -128,7 +177,10 @@ class Outputs:
         """
         divisor, by_divisor = ratio.arguments[1].evaluate(means)
         covariance, by_divisor = self._covariance, by_divisor / divisor
-        variance, relative = gradient @ covariance @ gradient, by_divisor @ covariance @ by_divisor
+        variance, relative = (
+            gradient @ covariance @ gradient + self._bend_left(ratio, means),
+            by_divisor @ covariance @ by_divisor,
+        )
         if not variance > 0:
             return down, up
         coupling, ends = gradient @ covariance @ by_divisor, []
@@ -139,3 +191,12 @@ class Outputs:
             root = np.sqrt((k2 * coupling) ** 2 + (1 - k2 * relative) * end**2)
             ends.append(float(-k2 * coupling + np.copysign(root, end or sign)) / float(1 - k2 * relative))
         return min(ends), max(ends)
+
+
+def _inward(expression: Expression, means: Floats) -> tuple[Expression, float] | None:
+    """For a function h(u) of one argument: u, and the slope h′(u). None for any other, or where h has no slope."""
+    if (inner := expression.inner) is None:
+        return None
+    outer_gradient, inner_gradient = expression.evaluate(means)[1], inner.evaluate(means)[1]
+    place = int(np.abs(inner_gradient).argmax())
+    return (inner, float(outer_gradient[place] / inner_gradient[place])) if outer_gradient[place] else None

@@ -17,8 +17,9 @@ from quadmeter.operators.parser import MAX_NESTING, Parser
 from quadmeter.operators.polynomial import Algebra, Polynomial
 from quadmeter.operators.tokens import SUPERSCRIPTS, locate
 
-_MARKS = re.compile(r"[<>⟨⟩]|\bvar\s*\(", re.IGNORECASE)
+_MARKS = re.compile(r"[<>⟨⟩]|var\s*\(", re.IGNORECASE)
 _STARTS_FACTOR = frozenset(["operator", "name", "ladders", "(", "[", "<", "number"])
+_NESTED = "a mean or a variance cannot stand inside another: for <(A - <A>)^2>, write var(A)"
 _MOST_NODES = 250
 _MINUS = Expression.constant(-1.0)
 
@@ -27,7 +28,7 @@ _Value = TypeVar("_Value")
 
 def is_function(text: str) -> bool:
     """Whether the text has a mean or a variance in it, and so is a function of estimates and not an observable."""
-    return ("<" in text or ">" in text or "ar" in text or not text.isascii()) and bool(_MARKS.search(text))
+    return any(mark in text for mark in "<>⟨⟩vV") and bool(_MARKS.search(text))  # the first test is the quicker
 
 
 def parse_function(text: str, algebra: Algebra, register: Callable[[Polynomial], Expression]) -> Expression:
@@ -69,8 +70,8 @@ class _FunctionParser:
     def product(self) -> Expression:
         tokens, result = self.tokens, self.power()
         while tokens.kind in _STARTS_FACTOR or tokens.kind in ("*", "/"):
-            if tokens.kind == "number":
-                raise tokens.unexpected("+, - or *")
+            if tokens.kind in _STARTS_FACTOR:
+                tokens.refuse_lost_sign()
             kind = tokens.take() if tokens.kind in ("*", "/") else "*"
             result = _node(kind, result, self.with_sign(self.power))
         return result
@@ -93,13 +94,15 @@ class _FunctionParser:
     def atom(self) -> Expression:
         tokens = self.tokens
         if tokens.kind in ("operator", "ladders"):
-            tokens.take()
+            start = tokens.offset
+            tokens.atom()  # which refuses a word that only looks like an operator, such as log2
+            tokens.blame = start
             raise InputError(
                 "this mixes an operator with numbers that are estimated: put the operator in brackets, as in <x0>"
             )
         if tokens.kind == "<":
             tokens.take()
-            return self.register(self.closed(tokens.sum(), ">"))
+            return self.register(self.closed(self.operator(tokens.sum), ">"))
         if tokens.kind in ("(", "["):
             closing = ")" if tokens.take() == "(" else "]"
             return self.closed(self.sum(), closing)
@@ -107,15 +110,26 @@ class _FunctionParser:
             name = tokens.take()
             if tokens.kind != "(":
                 raise tokens.unexpected(f"'(' after {name}")
-            return _node(name, self.atom()) if name in FUNCTIONS else self.variance(tokens.bracket())
+            return _node(name, self.atom()) if name in FUNCTIONS else self.variance(self.operator(tokens.bracket))
         if tokens.kind not in ("name", "number"):
             raise tokens.unexpected("a number, a mean such as <x0>, or a bracket")
         if (number := complex(tokens.atom().number() or 0.0)).imag:
             raise InputError("a function of estimates is real: complex numbers belong inside <...>")
         return Expression.constant(number.real)
 
+    def operator(self, read: Callable[[], Polynomial]) -> Polynomial:
+        """What `read` finds inside a mean or a variance, where no other may stand."""
+        tokens = self.tokens
+        try:
+            return read()
+        except InputError as error:
+            mark = _MARKS.match(tokens.text, tokens.blame)
+            if isinstance(error, LimitError) or not mark or mark[0] in ">⟩":
+                raise
+            raise InputError(_NESTED) from None
+
     def variance(self, operator: Polynomial) -> Expression:
-        """⟨A²⟩ − ⟨A⟩². The constant of A is taken out first, which changes nothing and costs no digits."""
+        """⟨A²⟩ − ⟨A⟩². The constant of A is left out, since it changes nothing but would cost digits."""
         centred = Polynomial({monomial: c for monomial, c in operator.terms.items() if monomial}, operator.degree)
         mean = self.register(centred)
         square = self.register(self.tokens.algebra.multiply(centred, centred))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -45,10 +45,12 @@ class Expression:
 
     @classmethod
     def constant(cls, number: float) -> "Expression":
+        """A number that depends on no mean."""
         return cls("number", number=number)
 
     @classmethod
     def mean(cls, index: int) -> "Expression":
+        """The mean of the observable at this place."""
         return cls("mean", index=index)
 
     @classmethod
@@ -70,9 +72,13 @@ class Expression:
 
     def renumbered(self, places: Sequence[int]) -> "Expression":
         """The same formula of other observables: `places[i]` in place of i."""
-        if self.kind == "mean":
-            return Expression.mean(places[self.index])
-        return replace(self, arguments=tuple(argument.renumbered(places) for argument in self.arguments))
+        return self.substituted([Expression.mean(place) for place in places])
+
+    def substituted(self, means: Sequence["Expression"]) -> "Expression":
+        """The formula with `means[i]` in place of the mean of observable i. Raises `UndefinedError`."""
+        if not self.arguments:
+            return means[self.index] if self.kind == "mean" else self
+        return Expression.of(self.kind, *(argument.substituted(means) for argument in self.arguments))
 
     def evaluate(self, means: Floats) -> tuple[float, Floats]:
         """The value at these means of all the observables, and the gradient in them. Raises `UndefinedError`."""
@@ -130,7 +136,9 @@ class Expression:
         except OverflowError:
             raise UndefinedError(f"{self._step(values)} overflows") from None
         except (ValueError, ZeroDivisionError):
-            raise UndefinedError(f"{self._step(values)} is undefined") from None
+            root_of_zero = u == 0 and (self.kind == "sqrt" or (self.kind == "^" and 0 < v < 1))
+            cause = "has an infinite slope" if root_of_zero else "is undefined"
+            raise UndefinedError(f"{self._step(values)} {cause}") from None
 
     def _step(self, values: Sequence[float]) -> str:
         shown = [f"{value:.3g}" for value in values]

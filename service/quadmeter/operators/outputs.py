@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from quadmeter.errors import InputError, LimitError
 from quadmeter.limits import Limits
 from quadmeter.operators.function_parser import is_function, parse_function
-from quadmeter.operators.functions import Expression
+from quadmeter.operators.functions import Expression, UndefinedError
 from quadmeter.operators.observable import Observable, Source, check_length, observable_of, read_observables
 from quadmeter.operators.polynomial import Algebra, Polynomial
 
@@ -69,7 +69,7 @@ def read_outputs(
             return mean_of(observable_of(name, operator, algebra), name)
 
         if isinstance(source, Function):
-            return source.expression.renumbered([mean_of(each, name).index for each in source.observables])
+            return source.expression.substituted([mean_of(each, name) for each in source.observables])
         if isinstance(source, str) and name not in bare:
             return parse_function(source, algebra, inside)
         return mean_of(observable_of(name, source, algebra), name)
@@ -80,8 +80,9 @@ def read_outputs(
                 raise LimitError(
                     f"a function may use {_MOST_MEANS_OF_ONE} means: add operators inside one <...> instead"
                 )
-        except InputError as error:
+        except (InputError, UndefinedError) as error:
             subject = f"observable {name!r}: " if len(sources) > 1 else ""
-            raise type(error)(f"{subject}{error}", "observables") from None
+            refusal = type(error) if isinstance(error, InputError) else InputError
+            raise refusal(f"{subject}{error}", "observables") from None
         outputs.append(Output(name, expression, name not in bare))
     return tuple(observables) or (Observable("", 0.0, {}),), tuple(outputs)

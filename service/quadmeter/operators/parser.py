@@ -95,9 +95,7 @@ class Parser:
         result = self.power()
         while True:
             if self.kind in _STARTS_FACTOR:
-                # "x0 2" and a term on a new line are far more often a lost sign than a product.
-                if self.kind == "number" or self.text.find("\n", self.blame, self.offset) >= 0:
-                    raise self.unexpected("+, - or *")
+                self.refuse_lost_sign()
                 factor = self.power()
             elif self.kind == "*":
                 self.take()
@@ -110,6 +108,11 @@ class Parser:
             else:
                 return result
             result = self.algebra.multiply(result, factor)
+
+    def refuse_lost_sign(self) -> None:
+        """Before a factor that has no `*`: "x0 2" and a term on a new line are far more often a lost sign."""
+        if self.kind == "number" or self.text.find("\n", self.blame, self.offset) >= 0:
+            raise self.unexpected("+, - or *")
 
     def signed(self, exponent: bool = False) -> Polynomial:
         sign = self.signs()
@@ -225,7 +228,7 @@ class Parser:
     @staticmethod
     def number(value: Polynomial, role: str) -> complex:
         if (number := value.number()) is None:
-            raise InputError(f"{role} must be a number, not an operator")
+            raise InputError(f"{role} must be a number, not an operator (whose mean is written as in <x0>)")
         return number
 
 

@@ -79,7 +79,7 @@ def report(
     values, shifts, rounding = evidence.sample.value[0], list(biases(evidence, simulated)), _rounding(evidence)
 
     # The interval is the unbiased readout's, moved by the biases that only a model can give, and holds the value.
-    low, high = unbiased.interval(experiment.confidence)
+    low, high = outputs.interval(experiment.confidence)
     for bias in shifts:
         if bias.uncertainty is not None:
             low, high = low - bias.shift - bias.uncertainty, high - bias.shift + bias.uncertainty
@@ -122,7 +122,7 @@ def report(
             *function_notices(goal.names, failures, low, high),
         ),
         convergence=convergence(evidence, experiment.rng(_TRACING)),
-        correlations=evidence.correlations if len(values) <= MOST_CORRELATED else None,
+        correlations=outputs.correlations if len(values) <= MOST_CORRELATED else None,
     )
 
 

@@ -10,6 +10,8 @@ from quadmeter.operators.functions import Expression, UndefinedError
 
 _NO_SLOPE = 1e-100
 """Stands for a slope of 0, so that every function keeps the terms of its observables."""
+_STEEPEST = 1e80
+"""The cube of a slope, times a third moment, must stay within floating point."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,10 @@ class Linearisation:
         values, slopes, failures = np.zeros(len(expressions)), np.zeros((len(expressions), len(means))), {}
         for row, expression in enumerate(expressions):
             try:
-                values[row], slopes[row] = expression.evaluate(means)
+                value, gradient = expression.evaluate(means)
+                if (steepest := np.abs(gradient).max(initial=0.0)) and not 1 / _STEEPEST < steepest < _STEEPEST:
+                    raise UndefinedError(f"a slope of {steepest:.3g} is too far from 1 for an error bar, so rescale it")
+                values[row], slopes[row] = value, gradient
             except UndefinedError as error:
                 failures[row] = str(error)
             used = list(expression.indices)

@@ -112,7 +112,7 @@ def _traces(report: Report, estimates: list[models.Estimate], confidence: float)
             intervals=[*zip(lows[i], highs[i], strict=True), final.interval],
         )
         for i, final in enumerate(estimates[traced])
-        if np.isfinite([lows[i], highs[i]]).all()
+        if np.isfinite([values[i], lows[i], highs[i]]).all()
     ]
 
 
