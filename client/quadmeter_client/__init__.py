@@ -25,6 +25,7 @@ from quadmeter_client._errors import (
     ServiceError,
     UnreachableError,
 )
+from quadmeter_client._functions import FunctionOfMeans, dB, exp, log, log10, mean, sqrt, var
 from quadmeter_client._jobs import AsyncJobHandle, JobHandle
 from quadmeter_client._observable import Observable, a, ad, n, p, x
 from quadmeter_client._qudits import GA, GD, GS, X, Y, Z, read_force_constants
@@ -43,6 +44,7 @@ __all__ = [
     "ConflictError",
     "Cutoff",
     "Estimate",
+    "FunctionOfMeans",
     "InvalidRequestError",
     "JobError",
     "JobHandle",
@@ -63,10 +65,17 @@ __all__ = [
     "Z",
     "a",
     "ad",
+    "dB",
+    "exp",
+    "log",
+    "log10",
+    "mean",
     "models",
     "n",
     "p",
     "read_force_constants",
+    "sqrt",
     "states",
+    "var",
     "x",
 ]

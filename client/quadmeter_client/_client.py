@@ -41,7 +41,7 @@ class Client(Applications):
     def estimate(self, observables: Observables, state: StateLike | None = None, **options: Unpack[Options]) -> Result:
         """Measure the observables on shared shots, and wait for the result.
 
-        `observables` is one text or `Observable`, a list of them, or a dict of them by name. `state` comes
+        `observables` is one text, `Observable` or `FunctionOfMeans`, or a list or dict of them. `state` comes
         from `states`, or is a dict or a Strawberry Fields `Program`; with a program, `hbar` defaults to
         `sf.hbar`. The options are the fields of `models.Request`, such as `shots`, `precision`, `strategy`,
         `noise`, `cutoff`, `hbar` and `seed`.

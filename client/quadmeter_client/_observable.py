@@ -6,7 +6,7 @@ import cmath
 import numbers
 import operator
 from enum import IntEnum
-from typing import Any, SupportsComplex, SupportsFloat, SupportsIndex, TypeAlias
+from typing import Any, Self, SupportsComplex, SupportsFloat, SupportsIndex, TypeAlias
 
 Scalar: TypeAlias = complex | SupportsComplex | SupportsFloat
 
@@ -16,20 +16,18 @@ class _Binding(IntEnum):
 
     SUM = 0
     PRODUCT = 1
-    ATOM = 2
+    POWER = 2
+    ATOM = 3
 
 
-class Observable:
-    """A polynomial in `x`, `p`, `a`, `ad` and `n`, made with `+`, `-`, `*`, `/` and `**`.
-
-    `str()` gives its text: `(x(0) - x(1)) ** 2 / 2` is `(x0 - x1)^2/2`.
-    """
+class _Formula:
+    """Text that is built by arithmetic. Numbers combine with any formula, and a formula only with its own class."""
 
     # The text is a rope of `_parts`, so that each operation takes constant time however long its operands.
     # A leading minus sign is kept apart in `_minus`, so that a sum can be written `x0 - 2*x1`.
     __slots__ = ("_binding", "_minus", "_parts")
 
-    def __init__(self, parts: tuple[str | Observable, ...], binding: _Binding, minus: bool = False) -> None:
+    def __init__(self, parts: tuple[str | _Formula, ...], binding: _Binding, minus: bool = False) -> None:
         self._parts = parts
         self._binding = binding
         self._minus = minus
@@ -38,71 +36,84 @@ class Observable:
         return "-" * self._minus + self._unsigned_text()
 
     def __repr__(self) -> str:
-        return f"<Observable {self}>"
+        return f"<{type(self).__name__} {self}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Observable, ((self._unsigned_text(),), self._binding, self._minus)
+        return type(self), ((self._unsigned_text(),), self._binding, self._minus)
 
-    def __pos__(self) -> Observable:
+    def __pos__(self) -> Self:
         return self
 
-    def __neg__(self) -> Observable:
+    def __neg__(self) -> Self:
         factor = self._bound(_Binding.PRODUCT)
-        return Observable((factor,), _Binding.PRODUCT, not factor._minus)
+        return type(self)((factor,), _Binding.PRODUCT, not factor._minus)
 
-    def __add__(self, other: Observable | Scalar) -> Observable:
-        right = _operand(other)
+    def __add__(self, other: Self | Scalar) -> Self:
+        right = self._operand(other)
         if right is None:
             return NotImplemented
-        return Observable((self, " - " if right._minus else " + ", right), _Binding.SUM, self._minus)
+        return type(self)((self, " - " if right._minus else " + ", right), _Binding.SUM, self._minus)
 
-    def __radd__(self, other: Scalar) -> Observable:
-        left = _operand(other)
+    def __radd__(self, other: Scalar) -> Self:
+        left = self._operand(other)
         if left is None:
             return NotImplemented
         return self if other == 0 else left + self
 
-    def __sub__(self, other: Observable | Scalar) -> Observable:
-        right = _operand(other)
+    def __sub__(self, other: Self | Scalar) -> Self:
+        right = self._operand(other)
         return NotImplemented if right is None else self + -right
 
-    def __rsub__(self, other: Scalar) -> Observable:
-        left = _operand(other)
+    def __rsub__(self, other: Scalar) -> Self:
+        left = self._operand(other)
         return NotImplemented if left is None else left - self
 
-    def __mul__(self, other: Observable | Scalar) -> Observable:
-        right = _operand(other)
+    def __mul__(self, other: Self | Scalar) -> Self:
+        right = self._operand(other)
         return NotImplemented if right is None else self._product("*", right)
 
-    def __rmul__(self, other: Scalar) -> Observable:
-        left = _operand(other)
+    def __rmul__(self, other: Scalar) -> Self:
+        left = self._operand(other)
         return NotImplemented if left is None else left._product("*", self)
 
-    def __truediv__(self, other: Scalar) -> Observable:
-        divisor = _number(other)
-        if divisor is None:
-            return NotImplemented
-        if other == 0:
-            raise ZeroDivisionError("An observable cannot be divided by zero")
-        return self._product("/", divisor)
+    def _quotient(self, other: object) -> Self:
+        divisor = self._operand(other)
+        if divisor is not None and other == 0:
+            raise ZeroDivisionError("An observable or its mean cannot be divided by zero")
+        return NotImplemented if divisor is None else self._product("/", divisor)
 
-    def __pow__(self, exponent: SupportsIndex) -> Observable:
-        power = _natural(exponent, "The power of an observable")
-        return Observable((self._bound(_Binding.ATOM), f"^{power}"), _Binding.PRODUCT)
+    def _product(self, symbol: str, other: Self) -> Self:
+        left, right = self._bound(_Binding.PRODUCT), other._bound(_Binding.POWER if symbol == "/" else _Binding.PRODUCT)
+        return type(self)((left, symbol, right), _Binding.PRODUCT, left._minus != right._minus)
 
-    def _product(self, symbol: str, other: Observable) -> Observable:
-        left, right = self._bound(_Binding.PRODUCT), other._bound(_Binding.PRODUCT)
-        return Observable((left, symbol, right), _Binding.PRODUCT, left._minus != right._minus)
-
-    def _bound(self, binding: _Binding) -> Observable:
+    def _bound(self, binding: _Binding) -> Self:
         """This expression, in brackets unless it binds at least so tightly."""
         if self._binding >= binding:
             return self
-        return Observable(("(-" if self._minus else "(", self, ")"), _Binding.ATOM)
+        return type(self)(("(-" if self._minus else "(", self, ")"), _Binding.ATOM)
+
+    @classmethod
+    def _operand(cls, value: object) -> Self | None:
+        """A formula of this class as it is, a number as text that reads back as the same double, or else None."""
+        if isinstance(value, cls):
+            return value
+        if isinstance(value, _Formula):
+            raise TypeError(
+                "This mixes an operator with numbers that are estimated: take the operator's mean, as in mean(x(0))"
+            )
+        if not isinstance(value, numbers.Complex):
+            return None
+        number = complex(value)
+        if not cmath.isfinite(number):
+            raise ValueError(f"A coefficient must be finite; got {value!r}")
+        if number.imag:
+            sign = "-" if number.imag < 0 else "+"
+            return cls((f"({_digits(number.real)} {sign} {_digits(abs(number.imag))}j)",), _Binding.ATOM)
+        return cls((_digits(abs(number.real)),), _Binding.POWER, number.real < 0)
 
     def _unsigned_text(self) -> str:
         pieces: list[str] = []
-        pending: list[str | Observable] = [self]
+        pending: list[str | _Formula] = [self]
         while pending:
             part = pending.pop()
             if isinstance(part, str):
@@ -110,6 +121,24 @@ class Observable:
             else:
                 pending.extend(reversed(part._parts))
         return "".join(pieces)
+
+
+class Observable(_Formula):
+    """A polynomial in `x`, `p`, `a`, `ad` and `n`, made with `+`, `-`, `*`, `/` and `**`.
+
+    `str()` gives its text: `(x(0) - x(1)) ** 2 / 2` is `(x0 - x1)^2/2`.
+    """
+
+    __slots__ = ()
+
+    def __truediv__(self, other: Scalar) -> Observable:
+        if isinstance(other, Observable):
+            raise TypeError("An operator cannot divide: for a ratio of expectations, write mean(A) / mean(B)")
+        return self._quotient(other)
+
+    def __pow__(self, exponent: SupportsIndex) -> Observable:
+        power = _natural(exponent, "The power of an observable")
+        return Observable((self._bound(_Binding.ATOM), f"^{power}"), _Binding.POWER)
 
 
 def x(mode: SupportsIndex) -> Observable:
@@ -148,23 +177,6 @@ def _natural(value: SupportsIndex, what: str) -> int:
     if number < 0:
         raise ValueError(f"{what} must be at least 0; got {number}")
     return number
-
-
-def _operand(value: object) -> Observable | None:
-    return value if isinstance(value, Observable) else _number(value)
-
-
-def _number(value: object) -> Observable | None:
-    """A number as text that reads back as the same double, or None if it is not a number."""
-    if not isinstance(value, numbers.Complex):
-        return None
-    number = complex(value)
-    if not cmath.isfinite(number):
-        raise ValueError(f"A coefficient must be finite; got {value!r}")
-    if number.imag:
-        sign = "-" if number.imag < 0 else "+"
-        return Observable((f"({_digits(number.real)} {sign} {_digits(abs(number.imag))}j)",), _Binding.ATOM)
-    return Observable((_digits(abs(number.real)),), _Binding.PRODUCT, number.real < 0)
 
 
 def _digits(number: float) -> str:

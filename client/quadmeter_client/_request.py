@@ -6,13 +6,14 @@ from typing import Any, Literal, TypeAlias, TypedDict
 from numpy.typing import NDArray
 
 from quadmeter_client._errors import InvalidRequestError
+from quadmeter_client._functions import FunctionOfMeans
 from quadmeter_client._observable import Observable
 from quadmeter_client._program import Program, program_hbar, to_circuit
 from quadmeter_client._validation import validating
 from quadmeter_client.models import Cutoff, MatrixObservable, Noise, Request, State
 from quadmeter_client.models._request import Angles, ProjectorObservable, Strategy
 
-_One: TypeAlias = str | Observable | MatrixObservable | ProjectorObservable | NDArray[Any]
+_One: TypeAlias = str | Observable | FunctionOfMeans | MatrixObservable | ProjectorObservable | NDArray[Any]
 Observables: TypeAlias = _One | Iterable[_One] | Mapping[str, _One]
 StateLike: TypeAlias = State | Program | Mapping[str, Any]
 
@@ -59,4 +60,4 @@ def _texts(observables: Observables) -> object:
 
 
 def _text(observable: object) -> object:
-    return str(observable) if isinstance(observable, Observable) else observable
+    return str(observable) if isinstance(observable, Observable | FunctionOfMeans) else observable

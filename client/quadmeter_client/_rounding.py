@@ -4,6 +4,8 @@ import math
 import re
 from decimal import Context, Decimal
 
+UNDEFINED = "undefined"
+"""Printed for a function of means that has no value."""
 _DIGITS_OF_A_DOUBLE = 17
 _EXACT = Context(prec=800)  # spans the range of doubles
 _SPEC = re.compile(r"(?P<layout>(?:.?[<>^])?(?:[1-9]\d*)?)(?P<number>(?:\.(?P<digits>\d+))?(?P<kind>[eEfFgG%])?)")
@@ -11,6 +13,8 @@ _SPEC = re.compile(r"(?P<layout>(?:.?[<>^])?(?:[1-9]\d*)?)(?P<number>(?:\.(?P<di
 
 def concise(value: float, error: float, digits: int = 2) -> str:
     """`1.381(27)` for 1.381 ± 0.027. Also `13.8(2.7)`, `1.381(27)e-07`, and the bare value if the error is 0."""
+    if math.isnan(value) and math.isnan(error):
+        return UNDEFINED
     if not (math.isfinite(value) and math.isfinite(error)) or error < 0:
         return f"{value:g} +/- {error:g}"
     if error == 0:
@@ -24,6 +28,8 @@ def concise(value: float, error: float, digits: int = 2) -> str:
 
 def to_precision(value: float, error: float) -> str:
     """The value alone, down to the last digit that `concise` gives it."""
+    if math.isnan(value):
+        return UNDEFINED
     if not (math.isfinite(value) and 0 < error < math.inf):
         return f"{value:z.12g}"
     rounded, _, power = _rounded(value, error, 2)

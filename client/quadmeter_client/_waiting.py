@@ -37,7 +37,7 @@ class Wait:
         note = f"{job.status}, {job.shots_done:,} shots"
         if job.result is not None:
             first = job.result.estimates[0]
-            note += f", {first.value:.6g} +/- {first.std_error:.2g}"
+            note += f", {first}" if math.isnan(first.value) else f", {first.value:.6g} +/- {first.std_error:.2g}"
         self._bar.update(job.progress, note)
         if job.error is not None:
             raise JobError(f"Job {job.id} failed after {job.shots_done:,} shots: {job.error.detail}", job.error.field)

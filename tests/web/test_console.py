@@ -271,3 +271,29 @@ def test_the_page_of_the_api_works_offline(console):
     console.button("Try it out").click()
     console.button("Execute").click()
     expect(page.locator(".live-responses-table")).to_contain_text('"ok"')
+
+
+@pytest.mark.parametrize("button", ["Quick estimate", "Start job"])
+def test_functions_that_lack_a_value_or_an_end(console, button):
+    page, texts = console.page, ["dB(<n0> - 50)", "1 / <x0>", "dB(var(x0 - x1) / hbar)"]
+    console.field("Observable").first.fill("x0 / <n0>")
+    expect(page.locator(".fault")).to_contain_text("mixes an operator")
+    console.button("Add an observable").click()
+    for place, text in enumerate(texts):
+        console.field("Observable").nth(place).fill(text)
+        console.field("Name").nth(place).fill(text)
+    noise = {"efficiency": 0.9, "efficiency_error": 0.01, "sigma": 0.1, "sigma_error": 0.01, "phase_jitter": 0.02}
+    console.set(precision="", shots="1e5", seed=1, **{f"noise.{name}": value for name, value in noise.items()})
+    console.field("Correct for jitter").check()
+    console.button("Compare strategies").click()
+    expect(page.locator(".costs .figure")).to_have_count(4)
+    console.button(button).click()
+
+    expect(page.get_by_text("100,000 shots").filter(visible=True).first).to_be_visible()
+    expect(page.locator(".estimates h3").filter(visible=True)).to_have_text(texts)
+    expect(page.locator(".value").filter(visible=True).first).to_have_text("undefined")
+    expect(page.locator(".of-band").filter(visible=True).nth(1)).to_have_text("95% interval [−∞, ∞]")
+    lost, _, squeezing = csv.DictReader(io.StringIO(console.download("Download CSV").decode("utf-8-sig")))
+    assert (lost["value"], float(lost["interval_low"]), squeezing["variance_bound"]) == ("", -math.inf, "")
+    code = console.code("Python")
+    assert all(f'"{name}": {value}' in code for name, value in (noise | {"correct_jitter": True}).items())

@@ -11,6 +11,7 @@ from pydantic.json_schema import models_json_schema
 from quadmeter.api.access import needs_key
 from quadmeter.api.problems import MEDIA_TYPE
 from quadmeter.files import ReadOptions
+from quadmeter.wire.forms import NOISE_PARTS
 from quadmeter_client.models import Analysis, Problem, Request
 from quadmeter_client.models._application import APPLICATIONS
 
@@ -125,7 +126,7 @@ _FORM = {
 
 def takes_data(model: type[BaseModel], example: dict[str, Any], *plain: str) -> dict[str, Any]:
     """A body of JSON, or a form with files. The `plain` fields are those that a form is likely to need."""
-    form = {name: {"type": "string"} for name in (*plain, "hbar", "efficiency", "sigma", "confidence")} | _FORM
+    form = {name: {"type": "string"} for name in (*plain, "hbar", *NOISE_PARTS, "confidence")} | _FORM
     operation, schema = takes_json(model, example), {"type": "object", "properties": form, "required": ["file"]}
     operation["requestBody"]["content"]["multipart/form-data"] = {"schema": schema}
     return operation

@@ -11,7 +11,9 @@ from quadmeter.cli.remote import AsJson, in_process, refusals, show_result
 @with_flags
 def analyze(
     files: Files,
-    observables: Annotated[list[str], typer.Option("--observable", "-o", help="Such as n0. Repeat it for more.")],
+    observables: Annotated[
+        list[str], typer.Option("--observable", "-o", help="Such as n0 or 'dB(var(x0))'. Repeat it for more.")
+    ],
     flags: Flags,
     as_json: AsJson = False,
 ) -> None:

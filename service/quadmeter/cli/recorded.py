@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from quadmeter.wire.files import Data
 
 _MOST_BYTES = 2**34
+_FOR_EACH_MODE = ("efficiency", "sigma", "efficiency_error", "sigma_error")
 
 Files = Annotated[
     list[str],
@@ -29,6 +30,16 @@ class Flags:
     hbar: Annotated[float | None, Option(help="The vacuum's variance is hbar/2. By default 2.")] = None
     efficiency: Annotated[str | None, Option(metavar="E[,E...]", help="The detector's, or one for each mode.")] = None
     sigma: Annotated[str | None, Option(metavar="S[,S...]", help="Its electronic noise, in the units of x.")] = None
+    efficiency_error: Annotated[
+        str | None, Option(metavar="E[,E...]", help="One standard deviation of the efficiency: common, or each mode's.")
+    ] = None
+    sigma_error: Annotated[
+        str | None, Option(metavar="S[,S...]", help="One standard deviation of sigma: common, or each mode's.")
+    ] = None
+    phase_jitter: Annotated[float | None, Option(help="The standard deviation of the phase, in radians.")] = None
+    correct_jitter: Annotated[
+        bool | None, Option(help="Whether to remove the jitter's effect. By default not.", show_default=False)
+    ] = None
     vacuum: Annotated[Path | None, Option(metavar="FILE", help="Readings with the signal blocked.")] = None
     dark: Annotated[Path | None, Option(metavar="FILE", help="Readings with all light blocked.")] = None
     confidence: Annotated[float | None, Option(help="Of the intervals. By default 0.95.")] = None
@@ -45,7 +56,10 @@ class Flags:
     def over(self, document: dict[str, Any]) -> dict[str, Any]:
         """The fields of a request, with those that the flags give in their place."""
         given = {name: value for name in ("hbar", "confidence") if (value := getattr(self, name)) is not None}
-        noise = {name: _numbers(text, name) for name in ("efficiency", "sigma") if (text := getattr(self, name))}
+        noise = {
+            name: value for name in ("phase_jitter", "correct_jitter") if (value := getattr(self, name)) is not None
+        }
+        noise |= {name: _numbers(text, name) for name in _FOR_EACH_MODE if (text := getattr(self, name))}
         if noise and isinstance(known := document.get("noise") or {}, dict):
             given["noise"] = known | noise
         return document | given

@@ -4,6 +4,8 @@ import { byId } from "./dom.js";
 import { Fault } from "./faults.js";
 import { given, number, oneOrList, write } from "./fields.js";
 
+const FOR_EACH_MODE = ["efficiency", "sigma", "efficiency_error", "sigma_error"];
+
 export function detectorControls(form) {
   form.querySelector(".detector").append(byId("detector").content.cloneNode(true));
   const control = (name) => form.elements[name];
@@ -19,16 +21,17 @@ export function detectorControls(form) {
   return {
     read: () => ({
       noise: given({
-        efficiency: oneOrList(control("noise.efficiency")),
-        sigma: oneOrList(control("noise.sigma")),
+        ...Object.fromEntries(FOR_EACH_MODE.map((name) => [name, oneOrList(control(`noise.${name}`))])),
         phase_jitter: number(control("noise.phase_jitter")),
         correct: control("noise.correct").checked && undefined,
+        correct_jitter: control("noise.correct_jitter").checked || undefined,
       }),
       cutoff: cutoff(),
     }),
     write({ noise, cutoff }) {
-      for (const name of ["efficiency", "sigma", "phase_jitter"]) write(control(`noise.${name}`), noise?.[name]);
+      for (const name of [...FOR_EACH_MODE, "phase_jitter"]) write(control(`noise.${name}`), noise?.[name]);
       control("noise.correct").checked = noise?.correct ?? true;
+      control("noise.correct_jitter").checked = noise?.correct_jitter ?? false;
       write(control("cutoff"), cutoff?.bound ?? cutoff?.sigmas);
       write(control("cutoff-unit"), cutoff?.sigmas ? "sigmas" : "bound");
       write(control("cutoff.policy"), cutoff?.policy ?? "discard");

@@ -18,8 +18,9 @@ export const saveJson = (name, value) =>
 export function saveCsv(name, result) {
   const header = "name,value,std_error,interval_low,interval_high,bias,variance_bound,exact,shots,hbar,warnings";
   const shared = [result.shots, result.hbar, result.warnings.map(({ code }) => code).join(" ")];
+  const ends = ([low, high]) => [low ?? -Infinity, high ?? Infinity];
   const rows = result.estimates.map((e) =>
-    [e.name, e.value, e.std_error, ...e.interval, e.bias, e.variance_bound, e.exact, ...shared].map(cell).join(","),
+    [e.name, e.value, e.std_error, ...ends(e.interval), e.bias, e.variance_bound, e.exact, ...shared].map(cell).join(","),
   );
   save(`${name}.csv`, new Blob(["\ufeff", [header, ...rows, ""].join("\r\n")], { type: "text/csv" }));
 }

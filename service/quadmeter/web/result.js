@@ -53,7 +53,10 @@ export function finishedResult(title, result, confidence, snippets, middle) {
   return [html("section", { class: "card heading" }, html("h2", {}, title), status, actions), view.element];
 }
 
-const interval = ({ interval, std_error }) => `[${interval.map((end) => toError(end, std_error)).join(", ")}]`;
+// A function of means may lack its value, its variance bound, or an end of its interval. Each is then null.
+const estimated = ({ value, std_error }) => (value === null ? "undefined" : measured(value, std_error));
+const interval = ({ interval, std_error }) =>
+  `[${interval.map((end, side) => (end === null ? ["−∞", "∞"][side] : toError(end, std_error))).join(", ")}]`;
 const exact = ({ exact, std_error }) => (exact === null ? "–" : toError(exact, std_error));
 
 /** What the estimate was on its way, for a view that saw little or nothing of that. */
@@ -69,11 +72,13 @@ function card(parent, name, level) {
     const earlier = earlierPoints(traces?.find((trace) => trace.name === name));
     if (ended && points.length < earlier.length) points.splice(0, Infinity, ...earlier);
     if (points.at(-1)?.shots >= shots) points.pop();
-    points.push({ ...estimate, shots });
+    const drawable = ![estimate.value, ...estimate.interval].includes(null);
+    if (drawable) points.push({ ...estimate, shots });
+    else points.length = 0;
     chart.hidden = points.length < 2;
     chart.redraw();
     legend.classList.toggle("keyed", !chart.hidden);
-    value.textContent = measured(estimate.value, estimate.std_error);
+    value.textContent = estimated(estimate);
     fill(
       legend,
       html("span", { class: "of-band" }, `${level} ${interval(estimate)}`),
@@ -85,11 +90,11 @@ function card(parent, name, level) {
 function estimateTable({ estimates }, level) {
   const row = (e) => [
     e.name,
-    measured(e.value, e.std_error),
+    estimated(e),
     interval(e),
     brief(e.bias, 2),
     exact(e),
-    brief(e.variance_bound, 2),
+    e.variance_bound === null ? "–" : brief(e.variance_bound, 2),
   ];
   return table(["Name", "Value", level, "Bias", "Exact", "Variance bound"], estimates.map(row));
 }

@@ -20,7 +20,8 @@ _MOST_PARTS = 10_000
 _UNPACKED = 4
 """The numbers of all files may take this many times the limit on an upload."""
 _READ_OPTIONS = TypeAdapter(ReadOptions)
-_OF_THE_NOISE = ("efficiency", "sigma")
+NOISE_PARTS = ("efficiency", "sigma", "efficiency_error", "sigma_error", "phase_jitter", "correct_jitter")
+"""The fields of `noise` that a form may give as parts of their own."""
 
 
 @dataclass
@@ -104,8 +105,8 @@ def _document(plain: dict[str, str], observables: list[str], limits: Limits) -> 
     if observables:
         as_json = len(observables) == 1 and observables[0].lstrip("[{ \r\n\t").startswith('"')
         put(document, "observables", value("observables", observables[0]) if as_json else observables)
-    for name, text in sorted(plain.items(), key=lambda item: item[0] in _OF_THE_NOISE):
-        put(document.setdefault("noise", {}) if name in _OF_THE_NOISE else document, name, value(name, text))
+    for name, text in sorted(plain.items(), key=lambda item: item[0] in NOISE_PARTS):
+        put(document.setdefault("noise", {}) if name in NOISE_PARTS else document, name, value(name, text))
     return document
 
 

@@ -87,7 +87,10 @@ def _cost(request: models.Request, limits: Limits) -> Cost:
         predicted = forecast(set_up(request, limits, limits.job_shots, measuring=False).experiment)
     except InputError as error:
         return Cost(strategy=request.strategy, fault=DraftFault.of(error))
-    shots, worst = predicted.planned_round.plan.shots, float(np.nanmax([0.0, *predicted.std_errors]))
+    if np.isnan(predicted.std_errors).all():
+        message = "no function has a value on the prior, so no error can be predicted: give a prior like your light"
+        return Cost(strategy=request.strategy, fault=DraftFault(detail=message, field="prior"))
+    shots, worst = predicted.planned_round.plan.shots, float(np.nanmax(predicted.std_errors))
     notices = {notice.code: notice.message for notice in predicted.notices}
     warnings = [message for code, message in notices.items() if code not in _OF_A_STORED_PLAN]
     if request.precision is not None and "precision_not_met" in notices:
