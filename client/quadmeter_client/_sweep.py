@@ -54,7 +54,8 @@ class Sweep:
     def __getitem__(self, name: str) -> "Sweep":
         if not isinstance(name, str):
             raise TypeError(f"A sweep is indexed by an observable's name, not {name!r}; its points are in .results")
-        return replace(self, results=tuple(r.model_copy(update={"estimates": [r[name]]}) for r in self.results))
+        alone = (r.model_copy(update={"estimates": [r[name]], "correlations": [[1.0]]}) for r in self.results)
+        return replace(self, results=tuple(alone))
 
     def to_dataframe(self) -> Any:
         """A row for each point and observable: `parameter`, a result's columns, `shots` and `seed`. Needs pandas."""

@@ -71,6 +71,7 @@ def test_missing_values_and_ends_are_shown_in_every_form(either_client):
 
     sweep = either_client.sweep(asked, states.coherent, [0.0, 4.0], seed=1)
     assert np.isnan(sweep["<b>"].values).tolist() == [True, False]
+    assert sweep["n"].results[0].correlations == [[1.0]]
     assert "undefined" in str(sweep)
     for figure in (result.plot_convergence(), sweep.plot()):
         figure.canvas.draw()
