@@ -84,8 +84,10 @@ class GaussianModel:
         """The regressions for d and for the entries of M."""
         if len(cos) == 1:
             rows = np.empty((7, 1, cos.shape[1]))
-            shots = map(read_only, (cos[0], sin[0], *products))
-            _one_mode_systems(tuple(self.mean), tuple(self.cov[self.entries]), self.floor[0], *shots, rows[:, 0])
+            c, s, y, squares = map(read_only, (cos[0], sin[0], *products))
+            _one_mode_systems(
+                tuple(self.mean), tuple(self.cov[self.entries]), self.floor[0], c, s, y, squares, rows[:, 0]
+            )
             return (rows[:2], rows[2]), (rows[3:6], rows[6])
         inverse, centres, n = self._whitening(cos, sin), self._centres(cos, sin), len(cos)
         centred = self._centred(centres, products)
