@@ -20,7 +20,7 @@ def per_shot(observables, state, shots=10**6, **fields):
 
 def designed(observables, state, **fields):
     experiment = prepared(observables, state, **fields).experiment
-    prior = Prior(experiment.prior, experiment.detector.response)
+    prior = Prior(experiment.prior, experiment.detector.response, experiment.detector.hbar)
     return experiment.goal.design(prior), prior, experiment.goal
 
 

@@ -35,7 +35,7 @@ def test_ogm_minimises_its_cost():
     experiment = prepared(
         "3 x0 x1 + 2 x1 p2 + p0 + 0.5 p0 p1 + 0.7 x2 + 0.2 p1 x2", states.vacuum(3), strategy="ogm"
     ).experiment
-    chosen = experiment.goal.design(Prior(experiment.prior, experiment.detector.response))
+    chosen = experiment.goal.design(Prior(experiment.prior, experiment.detector.response, experiment.detector.hbar))
     covers, squares = chosen.weights.toarray() != 0, chosen.terms.coefficients**2
 
     def cost(sizes):
@@ -86,7 +86,7 @@ def test_a_quadrature_that_was_never_drawn_is_reported():
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_blocks_add_up_to_the_plan_and_the_first_has_every_setting(strategy):
     experiment = prepared(**CASES[0]["request"], strategy=strategy).experiment
-    chosen = experiment.goal.design(Prior(experiment.prior, experiment.detector.response))
+    chosen = experiment.goal.design(Prior(experiment.prior, experiment.detector.response, experiment.detector.hbar))
     planned = chosen.plan(10**7 + 1, np.random.default_rng(0))
     blocks = [planned.block_counts(block) for block in range(planned.block_count)]
     assert len(blocks) > 1

@@ -23,7 +23,7 @@ class Experiment:
     shots: int
     seed: int
     pilot: bool = False
-    """Whether later rounds are planned for what the earlier ones found."""
+    """Whether the user gave no prior, so that later rounds are always planned for what the earlier ones found."""
     precision: float | None = None
     confidence: float = 0.95
     block_shots: int | None = None

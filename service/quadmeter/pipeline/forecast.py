@@ -41,7 +41,7 @@ def forecast(experiment: Experiment) -> Forecast:
     """Plan one round of the experiment's shots or, with a precision, of as many as that takes. Nothing is measured."""
     if not len(experiment.goal.modes):
         raise InputError("the observables are constants, so there is nothing to measure", "observables")
-    goal, prior = experiment.goal, Prior(experiment.prior, experiment.detector.response)
+    goal, prior = experiment.goal, Prior(experiment.prior, experiment.detector.response, experiment.detector.hbar)
     chosen, precision = experiment.goal.design(prior), experiment.precision
 
     def planned(shots: int) -> tuple[Plan, Floats]:

@@ -20,6 +20,7 @@ from quadmeter.estimation.rounds import Round
 from quadmeter.estimation.usage import Usage, usage_of
 from quadmeter.pipeline.experiment import Experiment
 from quadmeter.pipeline.notices import function_notices, report_notices
+from quadmeter.pipeline.prior_check import prior_notices
 from quadmeter.settings import Settings
 
 _TRACING = 2**32 - 2  # a random stream that no round has
@@ -120,6 +121,7 @@ def report(
             *notices,
             *report_notices(experiment, evidence, shifts, rounding),
             *function_notices(goal.names, failures, low, high),
+            *prior_notices(experiment, unbiased),
         ),
         convergence=convergence(evidence, experiment.rng(_TRACING)),
         correlations=outputs.correlations if len(values) <= MOST_CORRELATED else None,

@@ -21,6 +21,7 @@ from quadmeter.estimation.evidence import Evidence, RecordErrors
 from quadmeter.estimation.outputs import Outputs
 from quadmeter.estimation.rounds import PlannedRound, Round
 from quadmeter.pipeline.experiment import Experiment
+from quadmeter.pipeline.prior_check import checks_prior, lost_to_prior
 from quadmeter.planning.plan import Design
 from quadmeter.planning.strategies import Prior
 from quadmeter.states.protocol import State
@@ -55,10 +56,8 @@ def next_round(
             return None
         wanted, portion, free = step
 
-    state = experiment.prior
-    if experiment.pilot and rounds:
-        state = Evidence(experiment.goal, rounds[:_LEARNING_ROUNDS]).fit.as_prior()
-    prior = Prior(state, experiment.detector.response)
+    state = _learnt(experiment, rounds[:_LEARNING_ROUNDS])
+    prior = Prior(state, experiment.detector.response, experiment.detector.hbar)
     chosen = experiment.goal.design(prior)
     if not rounds:
         wanted, portion = _first_step(experiment, chosen, prior)
@@ -81,6 +80,16 @@ def detector_for(experiment: Experiment, state: State) -> Detector:
     return replace(
         detector, cutoff=replace(cutoff, marginals=Marginals.of(state, detector.response, experiment.goal.dims))
     )
+
+
+def _learnt(experiment: Experiment, rounds: Sequence[Round]) -> State:
+    """The state to plan for: what these rounds show after a pilot or a costly prior, and otherwise the prior."""
+    if not rounds:
+        return experiment.prior
+    evidence = Evidence(experiment.goal, rounds)
+    if experiment.pilot or (checks_prior(experiment) and lost_to_prior(experiment, Outputs(evidence).unbiased, 0)):
+        return evidence.fit.as_prior()
+    return experiment.prior
 
 
 def _first_step(experiment: Experiment, chosen: Design, prior: Prior) -> tuple[int, float]:

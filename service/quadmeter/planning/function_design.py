@@ -31,12 +31,16 @@ _TYPICAL_ERROR = 1 / 30
 """Of a mean, in standard deviations of one shot: that of a thousand shots."""
 _LEAST_PART = 1e-6
 """Of a tangent's largest term. A term that is only there to be measured gets this much, and so the fewest shots."""
+_ANTISQUEEZED = 1000.0
+"""The plan is hedged as if a string that only jitter brings in were this many times wider than on the vacuum. That is
+the ratio of the spreads of p² and x² at 15 dB, where the shift matters most."""
 
 
 class FunctionDesign:
     """A `Design` for `expressions` in the means of the observables that `terms` holds.
 
-    `groups` lists observables that must share their strings: those of each function.
+    `groups` lists observables that must share their strings: those of each function. The first `asked` observables are
+    the user's, and the others measure jitter. `moments` and `vacuum` are as for `Optimal`.
     """
 
     def __init__(
@@ -44,7 +48,9 @@ class FunctionDesign:
         terms: Terms,
         expressions: Sequence[Expression],
         groups: Sequence[Sequence[int]],
+        asked: int,
         moments: Callable[[Strings], Moments],
+        vacuum: Callable[[Strings], Moments],
         worst: bool,
     ) -> None:
         strings, self._terms, self._moments = terms.strings, terms, moments
@@ -60,7 +66,9 @@ class FunctionDesign:
         for group in groups:
             links[np.ix_(group, group)] = 1
         self._group_of = connected_components(links)[1]
-        self._optimal = Optimal(self._tangents(expressions, groups), moments, worst, None)
+        tangents, used = self._tangents(expressions, groups)
+        guarded = np.where(np.isin(used, places[terms.owners < asked]), 1.0, _ANTISQUEEZED)
+        self._optimal = Optimal(tangents, moments, vacuum, worst, guarded=guarded)
         self._plan = lru_cache(maxsize=4)(self._weighed)
 
     @property
@@ -70,8 +78,11 @@ class FunctionDesign:
     def plan(self, shots: int, rng: np.random.Generator) -> Plan:
         return self._plan(self._optimal.plan(shots, rng))
 
-    def _tangents(self, expressions: Sequence[Expression], groups: Sequence[Sequence[int]]) -> Terms:
-        """One observable for each function; or, where the prior gives it no value or slope, each of its own."""
+    def _tangents(self, expressions: Sequence[Expression], groups: Sequence[Sequence[int]]) -> tuple[Terms, Ints]:
+        """One observable for each function; or, where the prior gives it no value or slope, each of its own.
+
+        The second part is the place of each term's string among the distinct ones.
+        """
         means = self._terms.constants + self._coefficients @ self._means
         errors = _TYPICAL_ERROR * np.sqrt(self._coefficients**2 @ self._spreads**2)
         tangent, rows = Linearisation.at(expressions, means), []
@@ -87,7 +98,7 @@ class FunctionDesign:
                 least = _LEAST_PART * np.abs(own * self._spreads).max() / self._spreads * (abs(wanted).sum(axis=0) > 0)
                 rows.append(np.where(np.abs(own) < least, least, own) if least.any() else abs(wanted).sum(axis=0))
         owners, used = np.nonzero(table := np.array(rows))
-        return self._with(used, table[owners, used], owners, np.zeros(len(rows)))
+        return self._with(used, table[owners, used], owners, np.zeros(len(rows))), used
 
     def _weighed(self, chosen: Plan) -> Plan:
         """The observables' own weights at the settings and shots that were chosen for the tangents."""

@@ -120,8 +120,9 @@ class Goal:
         if self.uses_prior and self.outputs:
             both = zip(self.expressions, self.unbiased_expressions, self.outputs, strict=True)
             groups = tuple(tuple(sorted({*a.indices, *b.indices, *c.expression.indices})) for a, b, c in both)
+            asked = len(self.unjittered or self.observables)
             return strategies.for_functions(
-                self.observables, tuple(self.modes), prior, self.unbiased_expressions, groups, self.worst
+                self.observables, tuple(self.modes), prior, self.unbiased_expressions, groups, asked, self.worst
             )
         if self.uses_prior:
             return strategies.optimal(self.observables, tuple(self.modes), prior, self.free_angles, self.worst)

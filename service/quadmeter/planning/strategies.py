@@ -15,6 +15,7 @@ from quadmeter.planning.function_design import FunctionDesign
 from quadmeter.planning.optimal.angles import optimise_angles
 from quadmeter.planning.optimal.design import Optimal
 from quadmeter.planning.plan import Design
+from quadmeter.states.gaussian import GaussianState
 from quadmeter.states.protocol import DetectorResponse, Moments, State
 
 _PRIOR_FREE: dict[str, Callable[[Terms], Design]] = {
@@ -30,14 +31,20 @@ class Prior:
 
     state: State
     response: DetectorResponse
+    hbar: float
 
     def moments(self, strings: Strings) -> Moments:
         """The means and covariances of the strings' values in one shot, with the detector's noise."""
         return self.state.moments(strings, self.response)
 
+    def vacuum(self, strings: Strings) -> Moments:
+        """The same for the vacuum in place of the state. The strings must be on continuous modes."""
+        return GaussianState.vacuum(len(self.response.gain), self.hbar).moments(strings, self.response)
+
     def _key(self) -> tuple[object, ...]:
         response = self.response
-        return self.state.fingerprint, response.gain.tobytes(), response.variance.tobytes(), response.corrected
+        noise = response.gain.tobytes(), response.variance.tobytes(), response.corrected
+        return self.state.fingerprint, self.hbar, noise
 
     def __hash__(self) -> int:
         return hash(self._key())
@@ -60,7 +67,7 @@ def optimal(
     measured = np.array(modes, np.int64)
     terms = measurable_terms(observables, measured)
     search = partial(optimise_angles, observables, measured, prior.moments, worst)
-    return Optimal(terms, prior.moments, worst, search if free_angles and not terms.dims else None)
+    return Optimal(terms, prior.moments, prior.vacuum, worst, search if free_angles and not terms.dims else None)
 
 
 @lru_cache(maxsize=8)
@@ -70,9 +77,9 @@ def for_functions(
     prior: Prior,
     expressions: tuple[Expression, ...],
     groups: tuple[tuple[int, ...], ...],
+    asked: int,
     worst: bool,
 ) -> Design:
     """The design of least variance on the prior for formulas in the observables' means, as in `FunctionDesign`."""
-    return FunctionDesign(
-        measurable_terms(observables, np.array(modes, np.int64)), expressions, groups, prior.moments, worst
-    )
+    terms = measurable_terms(observables, np.array(modes, np.int64))
+    return FunctionDesign(terms, expressions, groups, asked, prior.moments, prior.vacuum, worst)

@@ -142,7 +142,10 @@ class DeviceSource(_MeasuringSource):
         self, share: float, observables: Mapping[str, Source], prior: models.GaussianState | None
     ) -> dict[str, Quantity]:
         job = self._next_step(share).model_copy(update={"observables": stored_observables(observables), "prior": prior})
-        return self._counted(self._run(job), self.summary.warnings)  # a device may have misbehaved in any step
+        result = self._run(job)
+        if prior is not None:  # the pilot's, which is no fault of the user's
+            result = result.model_copy(update={"warnings": [w for w in result.warnings if w.code != "prior_mismatch"]})
+        return self._counted(result, self.summary.warnings)  # a device may have misbehaved in any step
 
 
 class RecordSource:

@@ -8,6 +8,7 @@ import numpy as np
 from quadmeter.arrays import Floats, Ints
 from quadmeter.planning.grouping import greedy_cover, overlapping_groups
 from quadmeter.planning.optimal.balance import affordable_steps, balance, whole_shots
+from quadmeter.planning.optimal.hedge import Hedge
 from quadmeter.planning.optimal.polish import polish
 from quadmeter.planning.optimal.splits import Correlated, Proportional
 from quadmeter.planning.plan import Plan
@@ -37,6 +38,7 @@ class Allocator:
     shares: Floats
     expected: Floats
     worst: bool
+    hedge: Hedge
 
     @property
     def fewest_shots(self) -> int:
@@ -52,7 +54,7 @@ class Allocator:
         split, shares = self._settings_for(shots, least)
         if split is not self.split or shares.min() * shots < least:
             shares = balance(split, shares, self.worst, affordable_steps(split, _WORK, 20), least / shots).shares
-        return self._plan_of(split, whole_shots(shares, shots, least))
+        return self._plan_of(split, whole_shots(self.hedge.shares(split, shares), shots, least))
 
     def polished(self, plan: Plan) -> Plan:
         """Return the plan with each shot's setting chosen anew by `polish`."""

@@ -59,10 +59,14 @@ def balance(split: Split, shares: Floats, worst: bool, steps: int, floor: float 
     return best
 
 
-def floored(shares: Floats, floor: float) -> Floats:
-    """Return shares that sum to 1, each at `floor` or in the given proportions above it."""
-    ordered = np.sort(shares)
-    scales = (1 - floor * np.arange(len(shares))) / np.cumsum(ordered[::-1])[::-1]
+def floored(shares: Floats, floor: Floats | float) -> Floats:
+    """Return shares that sum to 1, each at its `floor` or in the given proportions above it."""
+    if isinstance(floor, np.ndarray):
+        order = np.argsort(shares / np.maximum(floor, 1e-200))
+        ordered, below = shares[order], np.cumsum(floor[order]) - floor[order]
+    else:
+        ordered, below = np.sort(shares), floor * np.arange(len(shares))
+    scales = (1 - below) / np.cumsum(ordered[::-1])[::-1]
     return np.maximum(shares * scales.min(), floor)
 
 

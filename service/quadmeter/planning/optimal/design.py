@@ -12,9 +12,10 @@ from quadmeter.arrays import Floats
 from quadmeter.errors import LimitError
 from quadmeter.operators.strings import Strings, Terms
 from quadmeter.planning.grouping import overlapping_groups
-from quadmeter.planning.optimal.allocation import Allocator
+from quadmeter.planning.optimal.allocation import Allocator, fewest_per_setting
 from quadmeter.planning.optimal.angles import FreeAngles
-from quadmeter.planning.optimal.balance import affordable_steps, balance, cost_of
+from quadmeter.planning.optimal.balance import affordable_steps, balance, cost_of, whole_shots
+from quadmeter.planning.optimal.hedge import Hedge, vacuum_spreads
 from quadmeter.planning.optimal.polish import polish
 from quadmeter.planning.optimal.regularisation import RegularisedPrior, mixed_variances
 from quadmeter.planning.optimal.search import search_settings
@@ -35,6 +36,7 @@ _MIXED_SHOTS = 30.0
 """A prior on qudits is regularised as if this many shots of the run were maximally mixed. It is a judgement."""
 _MIXED_SHARE_RANGE = (1e-7, 0.05)
 _REBALANCE_WORK = 2e8
+_REPLAN_WORK = 2e7
 _SINGLE_SHOT_SHARE = 0.2
 """A plan on qudits is polished if more than this share of its shots are alone at their setting."""
 
@@ -46,13 +48,24 @@ class Optimal:
     """The design for some terms and a prior, whose `moments` are given. It makes plans for any number of shots.
 
     Its settings use the terms' own angles. If `free` is given, free angles are used where they save at least 1%.
+    `vacuum` gives the moments that `hedge` guards for, and `guarded` multiplies each term's spread there.
     """
 
-    def __init__(self, terms: Terms, moments: Callable[[Strings], Moments], worst: bool, free: FreeSearch | None):
-        self._moments, self._worst, self._free = moments, worst, None
+    def __init__(
+        self,
+        terms: Terms,
+        moments: Callable[[Strings], Moments],
+        vacuum: Callable[[Strings], Moments],
+        worst: bool,
+        free: FreeSearch | None = None,
+        guarded: Floats | float = 1.0,
+    ) -> None:
+        self._moments, self._vacuum, self._worst, self._free = moments, vacuum, worst, None
         prior = moments(terms.strings)
         self._prior, self._mixed = prior, mixed_variances(terms, moments) if terms.dims else None
-        self._allocator = Allocator(*_settings(terms, self._regularised(_USUAL_SHOTS), worst), prior.means, worst)
+        split, shares = _settings(terms, self._regularised(_USUAL_SHOTS), worst)
+        hedge = Hedge(guarded * vacuum_spreads(terms, vacuum), worst)
+        self._allocator = Allocator(split, shares, prior.means, worst, hedge)
         if free is not None:
             with suppress(LimitError, np.linalg.LinAlgError):
                 self._free = free(self._allocator.split.settings, self._allocator.shares)
@@ -76,7 +89,7 @@ class Optimal:
                 plans, prior = (plan, allocator.polished(plan)), self._regularised(shots)
                 plan = min(plans, key=lambda each: cost_of(_mean_square_error(each, prior), self._worst))
         with suppress(LimitError, np.linalg.LinAlgError):
-            free = self._free and self._free.plan(shots)
+            free = self._free and self._free.plan(shots, self._vacuum, self._worst)
             if free and (plan.omitted is not None or self._cost(free) < _FREE_ANGLES_COST_RATIO * self._cost(plan)):
                 return free
         return plan
@@ -101,6 +114,16 @@ class Optimal:
 
     def _cost(self, plan: Plan) -> float:
         return cost_of(plan.variance(self._moments(plan.terms.strings)), self._worst)
+
+
+def at_same_settings(plan: Plan, moments: Moments, vacuum: Callable[[Strings], Moments], worst: bool) -> Plan:
+    """Return the plan with shares and weights for other `moments` of its terms, which must be few and on light."""
+    terms, spreads = plan.terms, standard_deviations(moments)
+    split = Correlated(terms, spreads, plan.settings.keys, correlation_matrix(terms, moments, spreads))
+    shares = balance(split, np.ones(len(plan.counts)), worst, affordable_steps(split, _REPLAN_WORK, 20)).shares
+    shares = Hedge(vacuum_spreads(terms, vacuum), worst).shares(split, shares)
+    counts = whole_shots(shares, plan.shots, fewest_per_setting(plan.shots, len(shares)))
+    return Plan(terms, plan.settings, counts, split.weights(counts / plan.shots))
 
 
 def _mean_square_error(plan: Plan, prior: Moments) -> Floats:
