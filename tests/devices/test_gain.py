@@ -82,3 +82,10 @@ def test_the_device_s_warnings_join_the_report(device):
     device.driver.input_range = 0.5
     device.driver.acquire = lambda modes, shots: device.driver.rng.normal(device.driver.mean, 0.05, (shots, 1))
     assert codes(run(device, "x0", shots=500)[0].notices) == ["saturation"]
+
+
+def test_a_device_s_shots_can_contradict_the_prior(device):
+    """The light has ⟨x⟩ = 6 at every angle, so two settings should share the shots evenly."""
+    squeezed = states.gaussian(np.diag([0.1, 10]))
+    assert "prior_mismatch" in codes(run(device, "n0", shots=4096, prior=squeezed)[0])
+    assert "prior_mismatch" not in codes(run(device, "n0", shots=4096)[0])

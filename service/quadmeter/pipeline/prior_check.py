@@ -1,8 +1,8 @@
 """Whether the user's prior was wrong, and whether that mattered.
 
 A wrong prior never biases a value. It is worth a warning, and a new plan for the later rounds, only if the shots
-contradict it and a plan for the light that they show would have a clearly lower variance. The first test is cheap, and
-the second is made only after it. The thresholds here are judgements.
+contradict it and a plan for the state that they show would have a clearly lower variance. The cheaper of the two tests
+comes first. Where there is light beside qudits, only the light is compared. The thresholds here are judgements.
 """
 
 from collections.abc import Iterator
@@ -57,8 +57,12 @@ def lost_to_prior(experiment: Experiment, evidence: Evidence, index: int) -> flo
     if not checks_prior(experiment):
         return None
     with suppress(LimitError, np.linalg.LinAlgError):
-        if _contradicted(experiment, evidence):
-            factor = _improvement(experiment, evidence, evidence.rounds[index])
+        measured = evidence.rounds[index]
+        if not len(experiment.goal.light):
+            factor = _by_other_shares(measured, experiment.goal.worst)
+            return factor if factor >= _CLEARLY_BETTER and _qudits_contradict(experiment, measured) else None
+        if _light_contradicts(experiment, evidence):
+            factor = _improvement(experiment, evidence, measured)
             return factor if factor >= _CLEARLY_BETTER else None
     return None
 
@@ -68,7 +72,20 @@ def checks_prior(experiment: Experiment) -> bool:
     return experiment.goal.uses_prior and not experiment.pilot and experiment.prior is not experiment.simulated
 
 
-def _contradicted(experiment: Experiment, evidence: Evidence) -> bool:
+def _qudits_contradict(experiment: Experiment, measured: Round) -> bool:
+    """Whether a setting's mean is further from the prior's than Bernstein's inequality allows.
+
+    For n values of variance v within r of their mean, that is z √(v/n) + z² r/3n, with a chance of 2 exp(−z²/2).
+    """
+    plan, shots = measured.plan, np.maximum(measured.tally.counts, 1)[:, None]
+    moments = experiment.prior.moments(plan.terms.strings, measured.detector.response)
+    expected, spreads = plan.setting_sums(moments.means), np.sqrt(np.maximum(plan.setting_variances(moments), 0.0))
+    reach = plan.setting_sums(plan.terms.qudit_norms, absolute=True) + np.abs(expected)
+    allowed = spreads * (_SLACK + _SCORE / np.sqrt(shots)) + _SCORE**2 * reach / (3 * shots)
+    return bool((np.abs(measured.tally.moments[-1, :, :, 0] - expected) > allowed).any())
+
+
+def _light_contradicts(experiment: Experiment, evidence: Evidence) -> bool:
     """Whether a mean, variance or covariance of the measured quadratures is far from the prior's.
 
     The standard errors come from the prior's own fourth moments or the sample's, whichever are larger, so the prior
@@ -81,7 +98,8 @@ def _contradicted(experiment: Experiment, evidence: Evidence) -> bool:
     raw = DetectorResponse(detector.response.gain, detector.response.variance, corrected=False)
 
     def strings(angles: Floats, *powers: int) -> Strings:
-        return Strings(*(np.tile(a, len(powers))[:, None] for a in (modes, angles)), np.repeat(powers, count)[:, None])
+        shape = len(powers) * count, 1
+        return Strings(np.resize(modes, shape), np.resize(angles, shape), np.repeat(powers, count)[:, None])
 
     moments = experiment.prior.moments(strings(angles, 1, 2), raw)
     means, spreads = moments.means[:count], np.sqrt(string_variances(moments)[:count])
@@ -94,7 +112,9 @@ def _contradicted(experiment: Experiment, evidence: Evidence) -> bool:
 
     seen = which >= 0
     scores = np.where(seen, (excerpt.outcomes[:, light] - means[which]) / spreads[which], 0.0)
-    shots, first, second, fourth = (np.bincount(which[seen], scores[seen] ** k, count) for k in (0, 1, 2, 4))
+    shots, first, second, fourth = (
+        np.bincount(which[seen], scores[seen] ** k, count).astype(np.float64) for k in (0, 1, 2, 4)
+    )
     if _far(shots, first, second, 0.0, 1.0, _SLACK + turned):
         return True
     if _far(shots, second, fourth, 1.0, kurtosis - 1, _SLACK + 2 * turned**2 + detector.jitter**2):

@@ -19,7 +19,7 @@ from quadmeter.estimation.comoments import with_joint_moments
 from quadmeter.estimation.detector import Detector, Marginals
 from quadmeter.estimation.evidence import Evidence, RecordErrors
 from quadmeter.estimation.outputs import Outputs
-from quadmeter.estimation.rounds import PlannedRound, Round
+from quadmeter.estimation.rounds import PlannedRound, Round, statistics
 from quadmeter.pipeline.experiment import Experiment
 from quadmeter.pipeline.prior_check import checks_prior, lost_to_prior
 from quadmeter.planning.plan import Design
@@ -49,14 +49,14 @@ def next_round(
     if left <= 0 or not len(experiment.goal.modes):
         return None
     wanted, portion, free = left, 1.0, rounds[-1].free if rounds else 1.0
+    state = _learnt(experiment, rounds[:_LEARNING_ROUNDS])
     if rounds and experiment.precision is not None:
-        if (
-            step := _next_step(Outputs(Evidence(experiment.goal, rounds, record_errors)), experiment.precision)
-        ) is None:
+        outputs = Outputs(Evidence(experiment.goal, rounds, record_errors))
+        replanned = state is not experiment.prior and not experiment.pilot
+        if (step := _next_step(outputs, experiment.precision, replanned)) is None:
             return None
         wanted, portion, free = step
 
-    state = _learnt(experiment, rounds[:_LEARNING_ROUNDS])
     prior = Prior(state, experiment.detector.response, experiment.detector.hbar)
     chosen = experiment.goal.design(prior)
     if not rounds:
@@ -110,14 +110,23 @@ def _first_step(experiment: Experiment, chosen: Design, prior: Prior) -> tuple[i
     return shots, shots / max(total, shots)
 
 
-def _next_step(outputs: Outputs, precision: float) -> tuple[int, float, float] | None:
-    """A later round's shots, its portion of the free weight, and that weight; or None to stop."""
+def _next_step(outputs: Outputs, precision: float, replanned: bool) -> tuple[int, float, float] | None:
+    """A later round's shots, its portion of the free weight, and that weight; or None to stop.
+
+    If the run was `replanned` after a wrong prior, its first shots overstate the variance of those to come.
+    """
     evidence, rounds = outputs.measured, outputs.measured.rounds
     taken, free, first = sum(measured.weight for measured in rounds), rounds[-1].free, rounds[0].tally.shots
     variance = outputs.shortfall(precision)  # in units of the target's, as is `per_shot`
     if not free and variance <= 1:
         return None
     per_shot = variance / float(evidence.weights**2 @ [1 / measured.tally.shots for measured in rounds])
+    if replanned:
+        reported = outputs.reported
+        largest = max(reported.rounds, key=lambda measured: measured.tally.shots)
+        now = statistics([largest]).variance[0].max() * largest.tally.shots
+        so_far = reported.sample.variance[0].max() * reported.effective_shots
+        per_shot *= now / so_far if 0 < now < so_far else 1.0
 
     def total_shots(weight: float) -> float:
         """What the run takes in all, if later rounds have this weight."""

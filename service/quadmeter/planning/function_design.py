@@ -21,6 +21,7 @@ from quadmeter.operators.functions import Expression
 from quadmeter.operators.strings import Strings, Terms
 from quadmeter.planning.linearisation import Linearisation
 from quadmeter.planning.optimal.design import Optimal
+from quadmeter.planning.optimal.hedge import Hedge, vacuum_spreads
 from quadmeter.planning.optimal.splits import Correlated, Proportional, correlation_matrix, standard_deviations
 from quadmeter.planning.plan import Plan
 from quadmeter.states.protocol import Moments
@@ -68,6 +69,8 @@ class FunctionDesign:
         self._group_of = connected_components(links)[1]
         tangents, used = self._tangents(expressions, groups)
         guarded = np.where(np.isin(used, places[terms.owners < asked]), 1.0, _ANTISQUEEZED)
+        self._aims = csr_array((tangents.coefficients, (tangents.owners, used)), (len(tangents.constants), len(rows)))
+        self._guarded = vacuum_spreads(self._alone(np.arange(len(rows)), np.ones(len(rows))), vacuum)
         self._optimal = Optimal(tangents, moments, vacuum, worst, guarded=guarded)
         self._plan = lru_cache(maxsize=4)(self._weighed)
 
@@ -107,6 +110,7 @@ class FunctionDesign:
             members = np.flatnonzero(self._group_of == group)
             shared = np.unique(self._coefficients[members].indices).astype(np.int64)
             split = self._correlated(shared, keys) if len(members) > 1 or len(shared) > 1 else None
+            split = split and self._hedged(split, shared, shares)
             for member in members.tolist():
                 own = self._coefficients[[member]].toarray()[0]
                 used = np.flatnonzero(own) if split is None else shared
@@ -136,6 +140,14 @@ class FunctionDesign:
         except LimitError:
             return None
         return Correlated(terms, self._spreads[used], keys, correlation)
+
+    def _hedged(self, split: Correlated, used: Ints, shares: Floats) -> Correlated:
+        """The split of a group's strings, regularised for each tangent whose weights lean too far on the prior."""
+        hedge, aims = Hedge(self._guarded[used], worst=False), self._aims[:, used].toarray()
+        with suppress(np.linalg.LinAlgError):
+            for aim in aims[aims.any(axis=1)]:
+                split = hedge.split(replace(split, terms=self._alone(used, aim)), shares)
+        return split
 
     def _alone(self, used: Ints, coefficients: Floats) -> Terms:
         return self._with(used, coefficients, np.zeros(len(used), np.int64), np.zeros(1))

@@ -66,7 +66,7 @@ def optimal(
     """The design of least variance on the prior. The last two arguments are as in `Goal`."""
     measured = np.array(modes, np.int64)
     terms = measurable_terms(observables, measured)
-    search = partial(optimise_angles, observables, measured, prior.moments, worst)
+    search = partial(optimise_angles, observables, measured, prior.moments, prior.vacuum, worst)
     return Optimal(terms, prior.moments, prior.vacuum, worst, search if free_angles and not terms.dims else None)
 
 

@@ -64,7 +64,8 @@ class Allocator:
 
     def _plan_of(self, split: Correlated | Proportional, counts: Ints) -> Plan:
         omitted = split.terms.coefficients * (split.cover.sum(axis=0) == 0)
-        weights = split.weights(counts / counts.sum())
+        shares = counts / counts.sum()
+        weights = (self.hedge.split(split, shares) if isinstance(split, Correlated) else split).weights(shares)
         return Plan(
             split.terms,
             Settings.from_keys(split.settings, split.terms.dims),

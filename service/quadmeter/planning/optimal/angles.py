@@ -62,14 +62,17 @@ def optimise_angles(
     observables: Sequence[Observable],
     modes: Ints,
     moments: Callable[[Strings], Moments],
+    vacuum: Callable[[Strings], Moments],
     worst: bool,
     settings: Floats,
     shares: Floats,
+    penalties: Floats,
 ) -> FreeAngles | None:
     """Minimise the cost over angles and weights by L-BFGS, starting near the given settings and their shares.
 
-    `modes` are those that the observables use, and `moments` gives the prior's moments of strings on them. Returns None
-    if the problem is too large, or if no exactly unbiased weights are found.
+    `modes` are those that the observables use, and `moments` gives the prior's moments of strings on them. `vacuum` and
+    `penalties` are as in `MonomialBasis.penalise`. Returns None if the problem is too large, or if no exactly unbiased
+    weights are found.
     """
     sizes = [block_size(block) for block in moment_blocks(observables)]
     count = 2 * max(sizes) + (min(2 * len(modes), _PLAIN_SETTINGS) if len(sizes) > 4 else 0)
@@ -85,6 +88,7 @@ def optimise_angles(
     shares = 0.7 * shares[picks] / np.bincount(picks)[picks] / shares.sum() + 0.3 / count
 
     basis = MonomialBasis(observables, modes, moments)
+    basis.penalise(vacuum(basis.terms.strings), penalties)
     search = Search(basis, settings, shares, worst)
     options = {"maxfun": steps, "ftol": 1e-8, "gtol": 1e-8}
     found = minimize(search.cost, search.start, jac=True, method="L-BFGS-B", options=options)

@@ -67,6 +67,17 @@ class MonomialBasis:
         ]
         """The blocks of each size, with their monomials as (blocks, size)."""
 
+    def penalise(self, vacuum: Moments, penalties: Floats) -> None:
+        """Add to each observable's variance that on the `vacuum`, times its entry of `penalties` (observables,).
+
+        That keeps a search from angles and weights that gain little on the prior and lose much on other light.
+        """
+        spreads = standard_deviations(vacuum)
+        scales = np.sqrt(penalties[self.terms.owners]) * spreads / self.spreads
+        self.correlation += correlation_matrix(self.terms, vacuum, spreads) * scales * scales[:, None]
+        widths = np.sqrt(self.correlation.diagonal())
+        self.spreads, self.correlation = self.spreads * widths, self.correlation / widths / widths[:, None]
+
     def loadings(self, settings: Floats) -> tuple[Floats, Floats]:
         """Return a_sd as (settings, monomials), and its derivatives by each factor's angle, with a third axis."""
         values, slopes = _loadings(np.cos(settings), np.sin(settings), self.modes, self._degrees, self._sines)

@@ -12,9 +12,9 @@ from quadmeter.arrays import Floats
 from quadmeter.errors import LimitError
 from quadmeter.operators.strings import Strings, Terms
 from quadmeter.planning.grouping import overlapping_groups
-from quadmeter.planning.optimal.allocation import Allocator, fewest_per_setting
+from quadmeter.planning.optimal.allocation import Allocator
 from quadmeter.planning.optimal.angles import FreeAngles
-from quadmeter.planning.optimal.balance import affordable_steps, balance, cost_of, whole_shots
+from quadmeter.planning.optimal.balance import affordable_steps, balance, cost_of
 from quadmeter.planning.optimal.hedge import Hedge, vacuum_spreads
 from quadmeter.planning.optimal.polish import polish
 from quadmeter.planning.optimal.regularisation import RegularisedPrior, mixed_variances
@@ -30,6 +30,9 @@ from quadmeter.states.protocol import Moments
 
 _MAX_DENSE_TERMS = 2000
 _FREE_ANGLES_COST_RATIO = 0.99
+_FREE_PENALTY = 0.005
+"""With free angles, how much the variance on the vacuum counts against that on the prior, each relative to what the
+terms' own angles reach. So a gain of 10% may cost the vacuum 20 times its variance at most. It is a judgement."""
 _USUAL_SHOTS = 3000
 """The size of run for which the prior is regularised while the settings are chosen, before the shots are known."""
 _MIXED_SHOTS = 30.0
@@ -40,8 +43,8 @@ _REPLAN_WORK = 2e7
 _SINGLE_SHOT_SHARE = 0.2
 """A plan on qudits is polished if more than this share of its shots are alone at their setting."""
 
-FreeSearch = Callable[[Floats, Floats], FreeAngles | None]
-"""A search for free angles, which starts from settings and their shares."""
+FreeSearch = Callable[[Floats, Floats, Floats], FreeAngles | None]
+"""A search for free angles, which takes settings and shares to start from, and penalties as in `optimise_angles`."""
 
 
 class Optimal:
@@ -68,7 +71,9 @@ class Optimal:
         self._allocator = Allocator(split, shares, prior.means, worst, hedge)
         if free is not None:
             with suppress(LimitError, np.linalg.LinAlgError):
-                self._free = free(self._allocator.split.settings, self._allocator.shares)
+                least = Proportional(terms, hedge.spreads, split.settings).solve(hedge.best_shares(split))[0]
+                penalties = _FREE_PENALTY * split.solve(shares)[0] / np.maximum(least, 1e-300)
+                self._free = free(split.settings, shares, penalties)
         self._allocators = lru_cache(maxsize=4)(self._allocator_for)
         self._plan = lru_cache(maxsize=4)(self._best_plan)
 
@@ -121,9 +126,7 @@ def at_same_settings(plan: Plan, moments: Moments, vacuum: Callable[[Strings], M
     terms, spreads = plan.terms, standard_deviations(moments)
     split = Correlated(terms, spreads, plan.settings.keys, correlation_matrix(terms, moments, spreads))
     shares = balance(split, np.ones(len(plan.counts)), worst, affordable_steps(split, _REPLAN_WORK, 20)).shares
-    shares = Hedge(vacuum_spreads(terms, vacuum), worst).shares(split, shares)
-    counts = whole_shots(shares, plan.shots, fewest_per_setting(plan.shots, len(shares)))
-    return Plan(terms, plan.settings, counts, split.weights(counts / plan.shots))
+    return Allocator(split, shares, moments.means, worst, Hedge(vacuum_spreads(terms, vacuum), worst)).plan(plan.shots)
 
 
 def _mean_square_error(plan: Plan, prior: Moments) -> Floats:
