@@ -87,5 +87,5 @@ def test_the_device_s_warnings_join_the_report(device):
 def test_a_device_s_shots_can_contradict_the_prior(device):
     """The light has ⟨x⟩ = 6 at every angle, so two settings should share the shots evenly."""
     squeezed = states.gaussian(np.diag([0.1, 10]))
-    assert "prior_mismatch" in codes(run(device, "n0", shots=4096, prior=squeezed)[0])
-    assert "prior_mismatch" not in codes(run(device, "n0", shots=4096)[0])
+    assert "prior_mismatch" in codes(run(device, "n0", shots=4096, prior=squeezed)[0].notices)
+    assert "prior_mismatch" not in codes(run(device, "n0", shots=4096)[0].notices)

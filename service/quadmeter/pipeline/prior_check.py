@@ -112,9 +112,9 @@ def _light_contradicts(experiment: Experiment, evidence: Evidence) -> bool:
 
     seen = which >= 0
     scores = np.where(seen, (excerpt.outcomes[:, light] - means[which]) / spreads[which], 0.0)
-    shots, first, second, fourth = (
-        np.bincount(which[seen], scores[seen] ** k, count).astype(np.float64) for k in (0, 1, 2, 4)
-    )
+    places, squares = which.ravel() + 1, scores.ravel() ** 2
+    powers = seen.ravel(), scores.ravel(), squares, squares**2
+    shots, first, second, fourth = (np.bincount(places, p, count + 1)[1:].astype(np.float64) for p in powers)
     if _far(shots, first, second, 0.0, 1.0, _SLACK + turned):
         return True
     if _far(shots, second, fourth, 1.0, kurtosis - 1, _SLACK + 2 * turned**2 + detector.jitter**2):

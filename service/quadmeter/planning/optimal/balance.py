@@ -65,7 +65,7 @@ def floored(shares: Floats, floor: Floats | float) -> Floats:
         order = np.argsort(shares / np.maximum(floor, 1e-200))
         ordered, below = shares[order], np.cumsum(floor[order]) - floor[order]
     else:
-        ordered, below = np.sort(shares), floor * np.arange(len(shares))
+        ordered, below = np.sort(shares), floor * np.arange(len(shares), dtype=np.float64)
     scales = (1 - below) / np.cumsum(ordered[::-1])[::-1]
     return np.maximum(shares * scales.min(), floor)
 

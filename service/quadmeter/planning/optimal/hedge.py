@@ -95,7 +95,7 @@ def vacuum_spreads(terms: Terms, vacuum: Callable[[Strings], Moments]) -> Floats
 
     Qudits are maximally mixed.
     """
-    squares, on_qudits = terms.qudit_squares, (terms.levels > 0).any(axis=1)
+    squares, on_qudits = terms.qudit_squares, terms.levels.max(axis=1) > 0
     if (rows := np.flatnonzero(terms.continuous.modes[:, 0] >= 0)).size:
         light, squares = vacuum(terms.continuous.take(rows)), squares.copy()
         squares[rows] *= string_variances(light) + on_qudits[rows] * light.means**2
