@@ -57,7 +57,7 @@ def next_round(
             return None
         wanted, portion, free = step
 
-    prior = Prior(state, experiment.detector.response, experiment.detector.hbar)
+    prior = Prior(state, experiment.detector.response, experiment.detector.hbar, learnt=state is not experiment.prior)
     chosen = experiment.goal.design(prior)
     if not rounds:
         wanted, portion = _first_step(experiment, chosen, prior)

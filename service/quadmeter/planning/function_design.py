@@ -41,7 +41,7 @@ class FunctionDesign:
     """A `Design` for `expressions` in the means of the observables that `terms` holds.
 
     `groups` lists observables that must share their strings: those of each function. The first `asked` observables are
-    the user's, and the others measure jitter. `moments` and `vacuum` are as for `Optimal`.
+    the user's, and the others measure jitter. `moments`, `vacuum` and `part` are as for `Optimal`.
     """
 
     def __init__(
@@ -52,6 +52,7 @@ class FunctionDesign:
         asked: int,
         moments: Callable[[Strings], Moments],
         vacuum: Callable[[Strings], Moments],
+        part: float,
         worst: bool,
     ) -> None:
         strings, self._terms, self._moments = terms.strings, terms, moments
@@ -71,7 +72,8 @@ class FunctionDesign:
         guarded = np.where(np.isin(used, places[terms.owners < asked]), 1.0, _ANTISQUEEZED)
         self._aims = csr_array((tangents.coefficients, (tangents.owners, used)), (len(tangents.constants), len(rows)))
         self._guarded = vacuum_spreads(self._alone(np.arange(len(rows)), np.ones(len(rows))), vacuum)
-        self._optimal = Optimal(tangents, moments, vacuum, worst, guarded=guarded)
+        self._part = part
+        self._optimal = Optimal(tangents, moments, vacuum, part, worst, guarded=guarded)
         self._plan = lru_cache(maxsize=4)(self._weighed)
 
     @property
@@ -143,7 +145,7 @@ class FunctionDesign:
 
     def _hedged(self, split: Correlated, used: Ints, shares: Floats) -> Correlated:
         """The split of a group's strings, regularised for each tangent whose weights lean too far on the prior."""
-        hedge, aims = Hedge(self._guarded[used], worst=False), self._aims[:, used].toarray()
+        hedge, aims = Hedge(self._guarded[used], False, self._part), self._aims[:, used].toarray()
         with suppress(np.linalg.LinAlgError):
             for aim in aims[aims.any(axis=1)]:
                 split = hedge.split(replace(split, terms=self._alone(used, aim)), shares)

@@ -14,6 +14,7 @@ from quadmeter.planning import importance, ogm, shadow
 from quadmeter.planning.function_design import FunctionDesign
 from quadmeter.planning.optimal.angles import optimise_angles
 from quadmeter.planning.optimal.design import Optimal
+from quadmeter.planning.optimal.hedge import LEAST_PART
 from quadmeter.planning.plan import Design
 from quadmeter.states.gaussian import GaussianState
 from quadmeter.states.protocol import DetectorResponse, Moments, State
@@ -32,6 +33,13 @@ class Prior:
     state: State
     response: DetectorResponse
     hbar: float
+    learnt: bool = False
+    """Whether the state was fitted to earlier shots of the same run. A plan for it is then not hedged."""
+
+    @property
+    def least_part(self) -> float:
+        """The part of the vacuum's shots that a hedged plan keeps for each term."""
+        return 0.0 if self.learnt else LEAST_PART
 
     def moments(self, strings: Strings) -> Moments:
         """The means and covariances of the strings' values in one shot, with the detector's noise."""
@@ -44,7 +52,7 @@ class Prior:
     def _key(self) -> tuple[object, ...]:
         response = self.response
         noise = response.gain.tobytes(), response.variance.tobytes(), response.corrected
-        return self.state.fingerprint, self.hbar, noise
+        return self.state.fingerprint, self.hbar, self.learnt, noise
 
     def __hash__(self) -> int:
         return hash(self._key())
@@ -67,7 +75,9 @@ def optimal(
     measured = np.array(modes, np.int64)
     terms = measurable_terms(observables, measured)
     search = partial(optimise_angles, observables, measured, prior.moments, prior.vacuum, worst)
-    return Optimal(terms, prior.moments, prior.vacuum, worst, search if free_angles and not terms.dims else None)
+    return Optimal(
+        terms, prior.moments, prior.vacuum, prior.least_part, worst, search if free_angles and not terms.dims else None
+    )
 
 
 @lru_cache(maxsize=8)
@@ -82,4 +92,4 @@ def for_functions(
 ) -> Design:
     """The design of least variance on the prior for formulas in the observables' means, as in `FunctionDesign`."""
     terms = measurable_terms(observables, np.array(modes, np.int64))
-    return FunctionDesign(terms, expressions, groups, asked, prior.moments, prior.vacuum, worst)
+    return FunctionDesign(terms, expressions, groups, asked, prior.moments, prior.vacuum, prior.least_part, worst)

@@ -17,7 +17,6 @@ from quadmeter.planning.optimal.allocation import fewest_per_setting
 from quadmeter.planning.optimal.angles_basis import MonomialBasis, block_size, moment_blocks
 from quadmeter.planning.optimal.angles_search import Search
 from quadmeter.planning.optimal.balance import floored, whole_shots
-from quadmeter.planning.optimal.hedge import LEAST_PART
 from quadmeter.planning.plan import Plan, setting_variances
 from quadmeter.settings import Settings
 from quadmeter.states.protocol import Moments
@@ -42,10 +41,10 @@ class FreeAngles:
     shares: Floats
     expected: Floats
 
-    def plan(self, shots: int, vacuum: Callable[[Strings], Moments], worst: bool) -> Plan | None:
+    def plan(self, shots: int, vacuum: Callable[[Strings], Moments], worst: bool, part: float) -> Plan | None:
         """Return a plan for this many shots, or None if there are fewer than two for each setting.
 
-        Each setting keeps a part of the share that it would have on the `vacuum`, as in `hedge`.
+        Each setting keeps this `part` of the share that it would have on the `vacuum`, as in `hedge`.
         """
         count, strings = len(self.settings), np.arange(len(self.terms))
         if shots < 2 * count:
@@ -53,7 +52,7 @@ class FreeAngles:
         weights = csr_array((self.terms.coefficients, (strings % count, strings)))
         parts = setting_variances(self.terms, weights, vacuum(self.terms.strings))
         spreads = np.sqrt((parts if worst else parts / np.maximum(parts.sum(axis=0), 1e-300)).sum(axis=1))
-        shares = floored(self.shares, LEAST_PART * spreads / spreads.sum())
+        shares = floored(self.shares, part * spreads / spreads.sum())
         counts = whole_shots(shares, shots, fewest_per_setting(shots, count))
         return Plan(self.terms, Settings(self.settings), counts, weights, expected=self.expected)
 

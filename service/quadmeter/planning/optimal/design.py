@@ -51,7 +51,7 @@ class Optimal:
     """The design for some terms and a prior, whose `moments` are given. It makes plans for any number of shots.
 
     Its settings use the terms' own angles. If `free` is given, free angles are used where they save at least 1%.
-    `vacuum` gives the moments that `hedge` guards for, and `guarded` multiplies each term's spread there.
+    `vacuum` gives the moments that the `Hedge` guards for, `part` is its own, and `guarded` multiplies its spreads.
     """
 
     def __init__(
@@ -59,6 +59,7 @@ class Optimal:
         terms: Terms,
         moments: Callable[[Strings], Moments],
         vacuum: Callable[[Strings], Moments],
+        part: float,
         worst: bool,
         free: FreeSearch | None = None,
         guarded: Floats | float = 1.0,
@@ -67,13 +68,13 @@ class Optimal:
         prior = moments(terms.strings)
         self._prior, self._mixed = prior, mixed_variances(terms, moments) if terms.dims else None
         split, shares = _settings(terms, self._regularised(_USUAL_SHOTS), worst)
-        hedge = Hedge(guarded * vacuum_spreads(terms, vacuum), worst)
+        hedge = Hedge(guarded * vacuum_spreads(terms, vacuum), worst, part)
         self._allocator = Allocator(split, shares, prior.means, worst, hedge)
         if free is not None:
             with suppress(LimitError, np.linalg.LinAlgError):
                 least = Proportional(terms, hedge.spreads, split.settings).solve(hedge.best_shares(split))[0]
                 penalties = _FREE_PENALTY * split.solve(shares)[0] / np.maximum(least, 1e-300)
-                self._free = free(split.settings, shares, penalties)
+                self._free = free(split.settings, shares, penalties * (part > 0))
         self._allocators = lru_cache(maxsize=4)(self._allocator_for)
         self._plan = lru_cache(maxsize=4)(self._best_plan)
 
@@ -94,7 +95,7 @@ class Optimal:
                 plans, prior = (plan, allocator.polished(plan)), self._regularised(shots)
                 plan = min(plans, key=lambda each: cost_of(_mean_square_error(each, prior), self._worst))
         with suppress(LimitError, np.linalg.LinAlgError):
-            free = self._free and self._free.plan(shots, self._vacuum, self._worst)
+            free = self._free and self._free.plan(shots, self._vacuum, self._worst, allocator.hedge.part)
             if free and (plan.omitted is not None or self._cost(free) < _FREE_ANGLES_COST_RATIO * self._cost(plan)):
                 return free
         return plan

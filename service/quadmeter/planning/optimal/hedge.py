@@ -38,6 +38,8 @@ class Hedge:
 
     spreads: Floats
     worst: bool
+    part: float = LEAST_PART
+    """0 for a prior that needs no hedge."""
 
     def best_shares(self, split: Correlated | Proportional) -> Floats:
         """Return the shares that are best for the guarded light at the split's settings."""
@@ -50,9 +52,9 @@ class Hedge:
         A setting whose terms have enough shots elsewhere gets no floor, so in a large plan few settings do.
         """
         on_light = split.terms.continuous.modes[:, 0] >= 0
-        if len(shares) == 1 or not on_light.any():
+        if not self.part or len(shares) == 1 or not on_light.any():
             return shares
-        floors, cover = LEAST_PART * self.best_shares(split), split.cover
+        floors, cover = self.part * self.best_shares(split), split.cover
         needed, raised, found = on_light * (floors @ cover), np.zeros(len(shares), np.bool_), shares / shares.sum()
         while (short := (cover @ (found @ cover < needed * (1 - 1e-9)) > 0) & ~raised).any():
             raised |= short
@@ -62,10 +64,10 @@ class Hedge:
     def split(self, split: Correlated, shares: Floats) -> Correlated:
         """Return the split, regularised for each observable whose weights at these shares lean too far on the prior."""
         terms = split.terms
-        if terms.dims or split.cover.sum(axis=0).max() == 1:
+        if not self.part or terms.dims or split.cover.sum(axis=0).max() == 1:
             return split
         least = self._variances(split, Proportional(terms, self.spreads, split.settings).weights(shares), shares)
-        if not (leaning := LEAST_PART * self._variances(split, split.weights(shares), shares) > least).any():
+        if not (leaning := self.part * self._variances(split, split.weights(shares), shares) > least).any():
             return split
         best, chosen = split.solve(shares)[0], np.zeros(len(least))
         extra = (best / np.maximum(least, 1e-300))[terms.owners] * (self.spreads / split.spreads) ** 2
@@ -81,7 +83,7 @@ class Hedge:
                     _MOST_LOSS * best
                 )
                 chosen[leaning] = penalty
-                if not (leaning := leaning & (LEAST_PART * guarded > least)).any():
+                if not (leaning := leaning & (self.part * guarded > least)).any():
                     break
         return regularised(chosen)
 
