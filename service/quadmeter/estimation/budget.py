@@ -5,6 +5,7 @@
 | `shots` | the finite number of shots, were they independent |
 | `correlation` | correlation between consecutive shots: (τ − 1) × `shots`, for the autocorrelation time τ |
 | `vacuum`, `dark` | the finite length of that calibration record |
+| `drift` | a drift of the gain or the offset between the calibration and the shots, if the records show one |
 | `efficiency`, `sigma` | the error that the request states for the detector's η or σ |
 | `linearisation` | the bend of a function of means, to second order in their errors |
 

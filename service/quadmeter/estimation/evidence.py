@@ -1,6 +1,6 @@
 """Everything that some rounds of shots show: their statistics, error budget and confidence intervals."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from quadmeter.arrays import Floats
+from quadmeter.errors import Notice
 from quadmeter.estimation.budget import Budget, Contribution, Correlation
 from quadmeter.estimation.detector import Detector
 from quadmeter.estimation.fit import Fit
@@ -36,6 +37,10 @@ class RecordErrors(Protocol):
 
     def calibration(self, slopes: Sensitivity) -> dict[str, Contribution]:
         """The variances that the calibration records give estimates with these slopes."""
+        ...
+
+    def notices(self, evidence: "Evidence") -> Iterable[Notice]:
+        """The warnings about faults of the bench that are told only if they move these estimates."""
         ...
 
 
@@ -152,9 +157,13 @@ class Evidence:
         below, above = with_other_sources(below, above, self.correlation, others.values(), confidence)
         return value - below, value + above
 
+    def sensitivity(self, detector: Detector) -> Sensitivity:
+        """The slopes of the estimates, when the shots are read with this detector."""
+        gradients = None if self.tangent is None else self.tangent.slopes_at
+        return Sensitivity((self.source or self).rounds, detector, self.goal.light, gradients)
+
     def _contributions(self, detector: Detector) -> dict[str, Contribution]:
-        errors, gradients = self.record_errors, None if self.tangent is None else self.tangent.slopes_at
-        slopes = Sensitivity((self.source or self).rounds, detector, self.goal.light, gradients)
+        errors, slopes = self.record_errors, self.sensitivity(detector)
         calibration = {} if errors is None else errors.calibration(slopes)
         return {**calibration, **slopes.stated(errors.gain_per_noise if errors else None), **self.extra}
 

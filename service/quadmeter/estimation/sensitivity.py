@@ -60,6 +60,23 @@ class Sensitivity:
         """In σ²."""
         return np.column_stack([self._along_noise(way) for way in self._each_mode()])
 
+    def changed(self, change: Callable[[Floats, Floats], Floats]) -> Floats:
+        """Each setting's part of the estimates' shifts, (settings, estimates), had the outcomes been other ones.
+
+        `change` makes those from the outcomes and the angles of the continuous modes, each (shots, modes).
+        """
+        parts = []
+        for measured, weight in zip(self._rounds, round_weights(self._rounds), strict=True):
+            excerpt, outcomes = measured.tally.excerpt, measured.tally.excerpt.outcomes.copy()
+            outcomes[:, self._light] = change(outcomes[:, self._light], excerpt.settings.angles[:, self._light])
+            parts.append(weight * _read(measured, outcomes, self._detector))
+        moves = np.vstack(parts) - self._unchanged
+        return moves if self._gradients is None else moves @ self._chain.T
+
+    @cached_property
+    def _unchanged(self) -> Floats:
+        return self._parts()
+
     def stated(self, gain_per_noise: Floats | None) -> dict[str, Contribution]:
         """The variances from the errors that the detector states for η and σ.
 

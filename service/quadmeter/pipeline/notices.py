@@ -22,6 +22,7 @@ def report_notices(
     """The warnings that the estimates themselves call for. `rounding` is how far floating point can move each."""
     errors, names = evidence.budget.std_errors, experiment.goal.names
     yield from evidence.correlation.notices if evidence.correlation else ()
+    yield from evidence.record_errors.notices(evidence) if evidence.record_errors else ()
     if experiment.detector.jitter and experiment.simulated is None and not (known := evidence.goal.jitter_known).all():
         unknown = [repr(names[i]) for i in np.flatnonzero(~known)]
         named = ", ".join(unknown[:_NAMED]) + ", …" * (len(unknown) > _NAMED)

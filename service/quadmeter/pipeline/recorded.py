@@ -31,12 +31,17 @@ from quadmeter.records.calibration_errors import calibration_contributions, cali
 from quadmeter.records.checks import check
 from quadmeter.records.cleaning import CleanRecords, DroppedRows, check_size
 from quadmeter.records.correlation import autocorrelations, block_length, correlation_notices
+from quadmeter.records.digitiser import Rounding
+from quadmeter.records.drift import Drift, drifts
 from quadmeter.records.fixed import fixed_weights
+from quadmeter.records.hum import lines_in
 from quadmeter.records.moment_blocks import UndeterminedError
 from quadmeter.records.planned import PlannedWeights
 from quadmeter.records.record import Record
 from quadmeter.records.recording import Recording, Rereadable
 from quadmeter.records.reference import Reference
+from quadmeter.records.shifts import Estimates, digitiser_notices, drift_contribution, hum_notices
+from quadmeter.records.stretches import stretches_of
 from quadmeter.records.summary import Summary
 from quadmeter.records.swept import SweptWeights
 from quadmeter.records.weights import WeighedRound, Weights
@@ -80,6 +85,14 @@ class RecordedShots:
         self._largest = max((records.largest for records in self._records), default=0.0)
         check_size(self._largest, goal.degree, "records" if planned_rounds is None else "samples")
 
+        # Remove what the digitiser's step adds, as noise is removed.
+        self._stated, added = detector.on(light), np.zeros(len(goal.modes))
+        self._stretches = stretches_of(self._light_records, self._shots) if len(light) else []
+        self._rounding = Rounding.of(self._stretches, self._shots, len(light))
+        added[light] = self._rounding.common_variance
+        if added.any():
+            self._experiment = replace(self._experiment, detector=self._experiment.detector.with_noise(added))
+
         # Weigh.
         self._weights = self._planned_weights(planned_rounds) if planned_rounds is not None else self._found_weights()
 
@@ -107,11 +120,27 @@ class RecordedShots:
         """Check: what is amiss with the shots of the continuous modes, and with the calibration records."""
         if not len(light := self._goal.light):
             return []
-        records = Rereadable(lambda: (record.on(light) for each in self._records for record in each))
-        summary = Summary.of(records, self._shots, len(light), swept=self._swept)
         shares = self._calibrations(np.array([each.shots for each in self._records]) / self._shots)
         errors, references = calibration_faults(shares, len(light))
-        return check(summary, self._experiment.detector.on(light), self._goal.modes[light], errors, references)
+        detector, modes = self._experiment.detector.on(light), self._goal.modes[light]
+        return check(self._summary, detector, modes, errors, references, self._drifts)
+
+    @property
+    def _light_records(self) -> Iterator[Record]:
+        return (record.on(self._goal.light) for each in self._records for record in each)
+
+    @cached_property
+    def _summary(self) -> Summary:
+        return Summary.of(self._light_records, self._shots, len(self._goal.light), swept=self._swept)
+
+    @cached_property
+    def _drifts(self) -> list[Drift]:
+        if not len(self._goal.light):
+            return []
+        series, vacuum = [list(each.series) for each in self._summary.statistics], self._calibration.vacuum
+        for mode, gain in enumerate(self._calibration.gain.tolist()):
+            series[mode] += [] if vacuum is None else [vacuum.series(mode, gain)]
+        return list(drifts(series))
 
     def _planned_weights(self, planned_rounds: Sequence[PlannedRound]) -> Sequence[Weights]:
         """Weigh: by each round's plan, for the counts that it drew."""
@@ -167,8 +196,25 @@ class RecordedShots:
         return Correlation(times, freedom, correlation_notices(found, evidence.goal.names))
 
     def calibration(self, slopes: Sensitivity) -> dict[str, Contribution]:
-        """Budget: the variances that the calibration records bring, as `RecordErrors` asks."""
-        return calibration_contributions(self._calibrations(round_weights(self.rounds)), slopes)
+        """Budget: the variances that the calibration records and drift bring, as `RecordErrors` asks.
+
+        A device that calibrates each block follows a drift of its own gain, so what drifts then is the light.
+        """
+        found = calibration_contributions(self._calibrations(round_weights(self.rounds)), slopes)
+        if self._drifts and next(iter(self._recording.block_calibrations), None) is None:
+            series, vacuum = [each.series for each in self._summary.statistics], self._calibration.vacuum
+            found["drift"] = drift_contribution(self._drifts, series, 0 if vacuum is None else vacuum.shots, slopes)
+        return found
+
+    def notices(self, evidence: Evidence) -> Iterator[Notice]:
+        """Budget: the warnings about the digitiser's step and about hum, as `RecordErrors` asks."""
+        if not len(light := self._goal.light):
+            return
+        slopes = evidence.sensitivity(evidence.rounds[0].detector)
+        estimates = Estimates(self._goal.names, evidence.budget.std_errors, slopes)
+        calibrations = Rereadable(partial(self._calibrations, round_weights(self.rounds)))
+        yield from digitiser_notices(self._rounding, self._stated, calibrations, estimates, self._goal.modes[light])
+        yield from hum_notices(lines_in(self._stretches), self._stretches, calibrations, estimates)
 
     @cached_property
     def gain_per_noise(self) -> Floats:

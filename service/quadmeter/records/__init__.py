@@ -6,6 +6,7 @@
 | Leave out rows that hold no measurement | `cleaning` |
 | Turn volts into quadratures | `reference`, `calibration` |
 | Look for faults of the bench | `checks`, on `mode_statistics`, `extremes` and `uncertainty` |
+| Find the digitiser's step, hum and drift | `digitiser` and `hum`, on `stretches`; `drift` |
 | Weigh and tally | `weights`: a plan's in `planned`, or found from the angles in `fixed` and `swept` |
-| Find what the bench adds to the error | `correlation`, `sensitivity` |
+| Find what the bench adds to the error | `correlation`, `calibration_errors`, `shifts` |
 """

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 FALSE_ALARMS = 0.01
 """The most often that clean data may raise any of them."""
 
-SHARE = FALSE_ALARMS / 6
-"""That of each check: contradiction, offset, saturation, drift, uncertainty and correlation."""
+SHARE = FALSE_ALARMS / 8
+"""That of each check: contradiction, offset, saturation, drift in one series and in all, uncertainty,
+correlation and hum."""
 
 
 @dataclass(frozen=True)

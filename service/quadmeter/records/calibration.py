@@ -2,6 +2,7 @@
 
 The vacuum record has the mean μ and the variance V = g² (ħ/2 + σ²), and the dark record the variance D = g² σ². An
 outcome is y = (reading − μ)/g. Loss leaves the vacuum as it is, so neither record shows the efficiency.
+V and D are each taken without what the digitiser's step added to that record.
 """
 
 from dataclasses import dataclass, replace
@@ -68,7 +69,8 @@ class Calibration:
         if (flat := np.flatnonzero(vacuum.variance == 0)).size:
             raise InputError(f"the vacuum record of mode {modes[flat[0]]} does not vary, so gives no scale", "vacuum")
         if dark is not None:
-            margin = vacuum.variance - dark.variance - _CLEARANCE * np.hypot(vacuum.errors[1], dark.errors[1])
+            error = np.hypot(vacuum.errors[1], dark.errors[1])
+            margin = vacuum.analog_variance - dark.analog_variance - _CLEARANCE * error
             if margin[worst := int(margin.argmin())] <= 0:
                 raise InputError(
                     f"on mode {modes[worst]} the vacuum's variance, {vacuum.variance[worst]:.3g}, is not clearly "
@@ -78,7 +80,7 @@ class Calibration:
         unscaled = cls(vacuum.mean, np.ones(len(modes)), vacuum, dark, stated_dark)
         electronic = unscaled._dark_variance
         in_y = detector.hbar / 2 + np.where(electronic > 0, 0.0, detector.sigma**2)
-        return replace(unscaled, gain=np.sqrt((vacuum.variance - electronic) / in_y))
+        return replace(unscaled, gain=np.sqrt((vacuum.analog_variance - electronic) / in_y))
 
     @property
     def references(self) -> dict[str, Reference]:
@@ -99,7 +101,7 @@ class Calibration:
         if self.dark is None:
             return described
         sigma = described.sigma.copy()
-        sigma[light] = np.sqrt(self.dark.variance) / self.gain
+        sigma[light] = np.sqrt(self._dark_variance) / self.gain
         return replace(described, sigma=sigma)
 
     @property
@@ -109,22 +111,28 @@ class Calibration:
         return CalibrationErrors(vacuum[0] / self.gain, vacuum[1] / self.gain**2, dark[1] / self.gain**2)
 
     def contributions(self, slopes: Sensitivity) -> dict[str, Contribution]:
-        """The variance that each record's sampling error gives the estimates, to first order.
-
-        With g² ∝ V − D and σ² = D/g², the chain rule has d ln g = (dV − dD)/2(V − D) and dσ² = dD/g² − 2σ² d ln g.
-        """
-        found, by_vacuum = {}, np.zeros(1)
+        """The variance that each record's sampling error gives the estimates, to first order."""
+        found, by_variance = {}, self.variance_slopes(slopes)
         if self.vacuum is not None:
-            by_noise = 0.0 if self.dark is None else 2 * self.dark.variance / self.gain**2 * slopes.noise
-            by_vacuum = (slopes.gain - by_noise) / (2 * (self.vacuum.variance - self._dark_variance))
             by_offset = np.where(
                 False if self.half_turns is None else self.half_turns, slopes.worst_offset, slopes.offset
             )
-            found["vacuum"] = self.vacuum.contribution(np.hstack([by_offset / self.gain, by_vacuum]))
+            found["vacuum"] = self.vacuum.contribution(np.hstack([by_offset / self.gain, by_variance["vacuum"]]))
         if self.dark is not None:
-            found["dark"] = self.dark.contribution(
-                np.hstack([0 * slopes.noise, slopes.noise / self.gain**2 - by_vacuum])
-            )
+            found["dark"] = self.dark.contribution(np.hstack([0 * slopes.noise, by_variance["dark"]]))
+        return found
+
+    def variance_slopes(self, slopes: Sensitivity) -> dict[str, Floats]:
+        """The slopes of the estimates in the variance of each record that it has, (estimates, modes).
+
+        With g² ∝ V − D and σ² = D/g², the chain rule has d ln g = (dV − dD)/2(V − D) and dσ² = dD/g² − 2σ² d ln g.
+        """
+        found = {}
+        if self.vacuum is not None:
+            by_noise = 0.0 if self.dark is None else 2 * self._dark_variance / self.gain**2 * slopes.noise
+            found["vacuum"] = (slopes.gain - by_noise) / (2 * (self.vacuum.analog_variance - self._dark_variance))
+        if self.dark is not None:
+            found["dark"] = slopes.noise / self.gain**2 - found.get("vacuum", 0.0)
         return found
 
     def gain_per_noise(self, detector: Detector) -> Floats:
@@ -135,5 +143,5 @@ class Calibration:
     @property
     def _dark_variance(self) -> Floats:
         if self.dark is not None:
-            return self.dark.variance
+            return self.dark.analog_variance
         return np.zeros(len(self.gain)) if self.stated_dark is None else self.stated_dark

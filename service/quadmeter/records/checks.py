@@ -14,6 +14,7 @@ from quadmeter.estimation.detector import Detector
 from quadmeter.records.alarms import SHARE, Finding
 from quadmeter.records.angles import angle_text
 from quadmeter.records.calibration import CalibrationErrors
+from quadmeter.records.drift import Drift
 from quadmeter.records.mode_statistics import HarmonicFit
 from quadmeter.records.summary import Summary
 from quadmeter.records.uncertainty import shortfall
@@ -53,10 +54,12 @@ def check(
     modes: Ints,
     errors: CalibrationErrors,
     references: Mapping[str, Sequence[Finding]],
+    drifts: Sequence[Drift],
 ) -> list[Notice]:
     """The warnings about calibrated shots of continuous modes. `modes` has the number of each, for the messages.
 
     `errors` are those of the calibration. `references` has what was found in its records, by their names.
+    `drifts` are those that all the records show together.
     """
     chance = SHARE / len(modes)
     sources: dict[str, Sequence[Finding]] = {"": summary.findings(at_angles=True)}
@@ -66,6 +69,13 @@ def check(
         for finding in findings:
             if finding.chance < chance / len(sources):
                 found[finding.code].append(f"On mode {modes[finding.mode]}{source}, {finding.text}.")
+    for drift in drifts:
+        what, scale, unit = ("gain", 100, "%") if drift.of_gain else ("offset", 1, "")
+        change, error = (scale * summary.shots * each for each in (drift.rate, drift.error))
+        found["drift"].append(
+            f"On mode {modes[drift.mode]}, the records together move as if the {what} changed by {change:+.3g}{unit} "
+            f"± {error:.2g}{unit} over the {summary.shots:,} shots of the signal."
+        )
     for mode, statistics in enumerate(summary.statistics):
         if (means := statistics.means) is not None and (variances := statistics.variances) is not None:
             for code, text in (
@@ -118,7 +128,8 @@ def _uncertainty(
 ) -> _Findings:
     if (short := shortfall(variances, detector, mode, errors, chance)) is None:
         return
-    remedies = ["check that `noise` does not overstate the loss or the noise"] * detector.noisy
+    stated = bool(detector.sigma.any() or (detector.efficiency < 1).any())
+    remedies = ["check that `noise` does not overstate the loss or the noise"] * stated
     if errors.vacuum[mode]:
         remedies.append("take the vacuum record again at the gain and local-oscillator power of the data")
     elif short.convention is not None:

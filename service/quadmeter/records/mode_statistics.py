@@ -57,6 +57,15 @@ class TimeSeries:
     """The shots in each block."""
     residuals: Floats
     """Summed over each block, about the mean and about the variance, (2, blocks)."""
+    times: Floats
+    """The middle of each block, counted in the shots at all angles."""
+    variance: float
+    """The mean square of the outcomes about their mean."""
+
+    @property
+    def progress(self) -> Floats:
+        """The middle of each block, from 0 at this series' first shot to 1 at its last."""
+        return (self.counts.cumsum() - self.counts / 2) / self.counts.sum()
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,15 +80,16 @@ class ModeStatistics:
     def of(cls, sums: Sums) -> "ModeStatistics":
         """Find the moments from a mode's sums. Their errors allow for correlation in time."""
         cells, blocks = sums.cells, sums.blocks
-        if sums.angles is None or sums.owners is None:
+        if sums.angles is None or sums.owners is None or sums.times is None:
             residuals, fitted = np.stack([_about_fit(cells, blocks, power) for power in (0, 1)]), 3
-            series = [TimeSeries(None, blocks[:, COUNT], residuals)]
+            counts, variance = blocks[:, COUNT], cells[:, E2].sum() / cells[:, COUNT].sum()
+            series = [TimeSeries(None, counts, residuals, counts.cumsum() - counts / 2, variance)]
         else:
             expected = (cells[:, [E, E2]] / cells[:, [COUNT]])[sums.owners]
             residuals, fitted = (blocks[:, [E, E2]] - blocks[:, [COUNT]] * expected).T, len(cells)
             ends = np.flatnonzero(np.diff(sums.owners)) + 1
-            parts = np.split(blocks[:, COUNT], ends), np.split(residuals, ends, axis=1)
-            series = list(map(TimeSeries, sums.angles.tolist(), *parts))
+            parts = np.split(blocks[:, COUNT], ends), np.split(residuals, ends, axis=1), np.split(sums.times, ends)
+            series = list(map(TimeSeries, sums.angles.tolist(), *parts, cells[:, E2] / cells[:, COUNT]))
         usable = (cells[:, COUNT] >= _FEWEST_SHOTS) & (cells[:, E4] > 0)
         if not usable.any():
             return cls(series, None, None)

@@ -11,7 +11,11 @@ from quadmeter.estimation.budget import Contribution
 from quadmeter.records.alarms import Finding
 from quadmeter.records.cleaning import CleanRecords, check_size
 from quadmeter.records.correlation import Autocorrelation, Residuals, block_length
+from quadmeter.records.digitiser import Rounding
+from quadmeter.records.hum import lines_in
+from quadmeter.records.mode_statistics import TimeSeries
 from quadmeter.records.record import in_chunks
+from quadmeter.records.stretches import stretches_of
 from quadmeter.records.summary import Summary
 
 FEWEST_SHOTS = 30
@@ -42,6 +46,14 @@ class Reference:
     """Σ over the shots of the product of each two series' residuals, (series, series)."""
     findings: tuple[Finding, ...] = ()
     """What the checks found in the readings."""
+    rounding: Floats | float = 0.0
+    """The part of V that the digitiser's step added."""
+    rounding_doubt: Floats | float = 0.0
+    """How far that may be off, where the readings span few levels."""
+    hum: Floats | float = 0.0
+    """The part of V that periodic lines added. It is not removed."""
+    hum_frequency: float = 0.0
+    """That of the strongest line, in cycles per shot."""
 
     @classmethod
     def of(cls, records: CleanRecords, name: str) -> "Reference":
@@ -61,13 +73,29 @@ class Reference:
             residuals.add(series := np.vstack([offsets, offsets**2 - variance[:, None]]) / shots)
             products += series @ series.T
         findings = Summary.of(records, shots, modes).findings(at_angles=False)
-        return cls(shots, mean, variance, residuals.sums, products, tuple(findings))
+        stretches = stretches_of(records, shots)
+        rounding, lines = Rounding.of(stretches, shots, modes).of_normal(mean, variance, shots), lines_in(stretches)
+        hum = sum((line.variances for line in lines), np.zeros(modes))
+        frequency = max(lines, key=lambda line: line.variances.sum()).frequency if lines else 0.0
+        return cls(shots, mean, variance, residuals.sums, products, tuple(findings), *rounding, hum, frequency)
 
     @classmethod
     def of_normal(cls, shots: float, variance: Floats) -> "Reference":
         """That of so many independent, normal readings with these variances and the mean 0."""
         products = np.diag(np.concatenate([variance, 2 * variance**2])) / shots
         return cls(shots, 0 * variance, variance, np.zeros((len(products), 0)), products)
+
+    @property
+    def analog_variance(self) -> Floats:
+        """The variance of the readings before the digitiser rounded them."""
+        return self.variance - self.rounding
+
+    def series(self, mode: int, gain: float) -> TimeSeries:
+        """One mode's readings in time, once they are divided by this gain."""
+        length = block_length(int(self.shots), _MOST_BLOCKS)
+        counts = np.diff(np.minimum(np.arange(self.block_sums.shape[1] + 1.0) * length, self.shots))
+        residuals = self.block_sums[[mode, len(self.mean) + mode]] * self.shots / [[gain], [gain**2]]
+        return TimeSeries(None, counts, residuals, counts.cumsum() - counts / 2, self.variance[mode] / gain**2)
 
     def contribution(self, slopes: Floats) -> Contribution:
         """The variance of Σ slopes × (μ, V) for each observable. `slopes` is (observables, 2 × modes)."""

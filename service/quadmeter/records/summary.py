@@ -4,18 +4,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr
 
-from quadmeter.arrays import Floats
 from quadmeter.records.alarms import SHARE, Finding
 from quadmeter.records.angles import angle_text
+from quadmeter.records.drift import FEWEST_BLOCKS, Trend
 from quadmeter.records.extremes import Extremes
 from quadmeter.records.mode_statistics import ModeStatistics
 from quadmeter.records.record import Record, joined
 from quadmeter.records.sums import AngleSums, phase_sums
 
-_SEGMENTS = 32
-_FEWEST_BLOCKS = 16
 _JOINED_OUTCOMES = 2**16
 
 
@@ -61,28 +58,11 @@ class Summary:
             yield Finding("saturation", mode, text, min(chance for *_, chance in piles))
 
     def _drift(self, mode: int, at_angles: bool) -> Iterator[Finding]:
-        """A trend through a few long segments, judged by their own scatter, which short correlation does not fool."""
-        series = [each for each in self.statistics[mode].series if len(each.counts) >= _FEWEST_BLOCKS]
+        """The clearest trend of any one series, in the mean and in the variance."""
+        series = [each for each in self.statistics[mode].series if len(each.counts) >= FEWEST_BLOCKS]
         for order, moment in enumerate(("mean", "variance") if series else ()):
-            trends = [(*_trend(each.counts, each.residuals[order]), each.angle) for each in series]
-            chance, change, angle = min(trends, key=lambda trend: trend[0])
+            trends = [(Trend.of(each.counts, each.residuals[order], each.progress), each.angle) for each in series]
+            trend, angle = min(trends, key=lambda pair: pair[0].chance)
             where = f" at the angle {angle_text(angle)}" if at_angles and angle is not None else ""
-            text = f"the {moment}{where} moves by {change:+.3g} from the first shot to the last"
-            yield Finding("drift", mode, text, 2 * len(series) * chance)
-
-
-def _trend(counts: Floats, sums: Floats) -> tuple[float, float]:
-    """How often chance gives such a slope, and the change that it makes over the whole."""
-    starts = np.unique(np.arange(_SEGMENTS) * len(counts) // _SEGMENTS)
-    counts, sums = np.add.reduceat(counts, starts), np.add.reduceat(sums, starts)
-    times = (np.cumsum(counts) - counts / 2) / counts.sum() - 0.5
-    leverage = counts * times**2 / (counts @ times**2) + counts / counts.sum()
-    weights = times / (counts @ times**2)
-    slope = weights @ sums
-    misses = sums - counts * (sums.sum() / counts.sum() + slope * times)
-    # The scatter follows the phase of a sweep, so it is taken both as even and as it comes.
-    even = (misses**2 / counts).sum() / (len(counts) - 2) * (weights**2 @ counts)
-    variance = max(even, weights**2 @ (misses / (1 - leverage)) ** 2)
-    if not variance > 0:
-        return 1.0, 0.0
-    return 2 * float(stdtr(len(counts) - 2, -abs(slope) / np.sqrt(variance))), float(slope)
+            text = f"the {moment}{where} moves by {trend.slope:+.3g} from the first shot to the last"
+            yield Finding("drift", mode, text, 2 * len(series) * trend.chance)

@@ -39,6 +39,8 @@ class Sums:
     """The angle of each cell. None in a sweep."""
     owners: Ints | None = None
     """The cell of each block. None in a sweep."""
+    times: Floats | None = None
+    """About how many shots, at any angle, came before the middle of each block. None in a sweep."""
 
 
 class AngleSums:
@@ -88,7 +90,9 @@ class AngleSums:
             blocks = np.zeros((len(count[rows]), 8))
             blocks[:, COUNT], blocks[:, E] = count[rows], first[rows] - count[rows] * shift[rows]
             blocks[:, E2] = second[rows] - 2 * shift[rows] * first[rows] + count[rows] * shift[rows] ** 2
-            found.append(Sums(cells[own], centres[own] + d[own], blocks, angles[own], owners[rows] - start))
+            opened, times = np.argsort(by_group[rows], kind="stable"), -count[rows] / 2
+            times[opened] += np.cumsum(count[rows][opened])
+            found.append(Sums(cells[own], centres[own] + d[own], blocks, angles[own], owners[rows] - start, times))
         return found
 
 

@@ -38,7 +38,8 @@ def shortfall(
     if not (known := ~np.isnan(weights[:, 0])).any():
         return None
     weights, total = weights[known], combinations[known, 0]
-    efficiency, electronic, vacuum = detector.efficiency[mode], detector.sigma[mode] ** 2, detector.hbar / 2
+    efficiency, vacuum = detector.efficiency[mode], detector.hbar / 2
+    electronic = (detector.sigma**2 + detector.added_variance)[mode]
     found, per_vacuum = weights @ variances.found - electronic * total, efficiency + (1 - efficiency) * total
     missing, errors = vacuum * per_vacuum - found, np.linalg.norm(weights * variances.errors, axis=1)
 
