@@ -1,5 +1,7 @@
 """Error bars with a vacuum reference. The many runs take a driver without a socket."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -89,3 +91,17 @@ def test_a_device_s_shots_can_contradict_the_prior(device):
     squeezed = states.gaussian(np.diag([0.1, 10]))
     assert "prior_mismatch" in codes(run(device, "n0", shots=4096, prior=squeezed)[0].notices)
     assert "prior_mismatch" not in codes(run(device, "n0", shots=4096)[0].notices)
+
+
+class Coarse(Bright):
+    """The same through a digitiser whose step is the vacuum's standard deviation."""
+
+    def acquire(self, modes, shots):
+        return 0.1 * np.round(super().acquire(modes, shots) / 0.1)
+
+
+def test_the_digitisers_step_is_removed_from_every_block_and_its_reference(device):
+    report, _ = run(replace(device, driver=Coarse()), ["x0", "var(x0)"], shots=50_000)
+    assert (np.abs(report.values - [6, 1]) < 3 * report.std_errors).all()
+    assert report.std_errors.max() < 0.02  # the step would take 0.24 from the first
+    assert codes(report.notices) == []

@@ -48,9 +48,9 @@ class Rounding:
         for row, stretch in enumerate(stretches):
             ordered = np.sort(stretch.outcomes[:, :: -(-len(stretch) // _SORTED_SHOTS)], axis=1)
             for mode in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).sum(axis=1) >= _FEWEST_TIES):
-                step, variance, even = _step(ordered[mode])
-                if variance > _NEGLIGIBLE * np.sqrt(2 / shots) * ordered[mode].var():
-                    steps[row, mode], (added if even else doubts)[row, mode] = step, variance
+                step, variance, doubt = _step(ordered[mode])
+                if variance + doubt > _NEGLIGIBLE * np.sqrt(2 / shots) * ordered[mode].var():
+                    steps[row, mode], added[row, mode], doubts[row, mode] = step, variance, doubt
         for row, stretch in enumerate(stretches):
             # Readings that never leave one level show no step of their own.
             flat = np.ptp(stretch.outcomes, axis=1) == 0 if steps.any() else False
@@ -89,24 +89,27 @@ class Rounding:
         return np.minimum(added, variance), doubts
 
 
-def _step(ordered: Floats) -> tuple[float, float, bool]:
-    """The step between the levels of sorted readings, the variance that it adds, and whether they are evenly spaced.
+def _step(ordered: Floats) -> tuple[float, float, float]:
+    """The step between the levels of sorted readings, the variance that it adds, and the doubt in that.
 
-    Text with few digits moves each level a little, which adds a variance of its own. The outermost levels are left
-    out, since they are far apart or are the rails.
+    Text with few digits moves each level a little, by e in the root mean square. That adds e² to the variance, and by
+    chance 2e √Σ p²(level − mean)² more or less, for levels with the shares p. Levels that are not evenly spaced give
+    only a doubt. The outermost ones are left out, since they are far apart or are the rails.
     """
-    levels = np.unique(ordered)
+    levels, counts = np.unique(ordered, return_counts=True)
+    leverage = 2 * float(np.linalg.norm(counts / len(ordered) * (levels - ordered.mean())))
     bulk = levels[(levels >= ordered[len(ordered) // 20]) & (levels <= ordered[-1 - len(ordered) // 20])]
     if len(levels := bulk[1:-1] if len(bulk) > 5 else bulk if len(bulk) > 1 else levels) < 2:
-        return 0.0, 0.0, False
+        return 0.0, 0.0, 0.0
     gaps = np.diff(levels)
     for guess in (gaps.mean(), np.median(gaps), gaps[gaps < 1.6 * gaps.min()].mean()):
         places = np.append(0.0, np.cumsum(np.maximum(np.rint(gaps / guess), 1)))
         places -= places.mean()
         step = places @ (levels - levels.mean()) / (places @ places)
         if (miss := np.std(levels - step * places)) < _OFF_LATTICE * step:
-            return step, step**2 / 12 + miss**2, True
-    return np.median(gaps), np.median(gaps) ** 2 / 12, False
+            miss *= np.sqrt(len(levels) / max(len(levels) - 2, 1))
+            return step, step**2 / 12 + miss**2, miss * leverage
+    return np.median(gaps), 0.0, np.median(gaps) ** 2 / 12
 
 
 def _least_variances(stretch: Stretch, steps: Floats) -> Floats:

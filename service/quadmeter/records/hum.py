@@ -128,8 +128,9 @@ def _peaks(spectrum: Floats, chance: float, swept: bool) -> Iterator[float]:
             continue
         sides = [side for side in _sides(power, peak, _SIDE_BINS) if len(side)]
         level = max(np.median(side) for side in sides) / median
-        near = np.concatenate(_sides(power, peak, _NEAR_BINS))
-        beside = np.quantile(near, 0.25) * 2 if swept else near.mean()  # a sweep's sidebands lie there
+        near = np.concatenate(both := _sides(power, peak, _NEAR_BINS))
+        # A sweep's sidebands lie in those bins, so only the lower ones count.
+        beside = 2 * np.quantile(near, 0.25) if swept else max(side.mean() for side in both if len(side))
         rare = level > 0 and fdtrc(2 * segments, segments * sum(map(len, sides)), highest[peak] / level) < chance
         if rare and fdtrc(2 * segments, 2 * segments * len(near), highest[peak] / beside) < _IN_A_BAND:
             yield peak + 0.5 * (highest[peak] > power[peak])
@@ -156,4 +157,4 @@ def _widths(spectra: Floats, place: float, length: int, swept: bool) -> Floats:
     axes, sizes, _ = np.linalg.svd(np.hstack([held.real, held.imag]), full_matrices=False)
     widths, sizes = np.zeros((2, len(spectra))), np.sqrt(np.maximum(sizes[:2] ** 2 - noise @ axes[:, :2] ** 2, 0.0))
     widths[: len(sizes)] = (axes[:, :2] * sizes).T
-    return widths
+    return widths / np.linalg.norm(np.sinc(own - place))  # the rest of the line leaks into further bins

@@ -59,7 +59,7 @@ def digitiser_notices(
     def widened(mode: int, variances: Floats) -> Floats:
         return _widened(slopes, lambda angles: np.sqrt(on_mode(mode, variances, angles)))
 
-    narrow = "The readings are narrower than about half a step, where no correction holds."
+    narrow = "No correction holds for readings within about a step, or for levels that text has made uneven."
     for mode in np.flatnonzero(steps).tolist():
         least = _NEGLIGIBLE * steps[mode] ** 2
         if (doubts := rounding.variance_doubts[:, mode]).max() > least:

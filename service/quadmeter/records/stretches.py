@@ -90,10 +90,11 @@ def stretches_of(records: Iterable[Record], shots: int) -> list[Stretch]:
 def at_settings(angles: Floats, stretches: Sequence[Stretch]) -> tuple[Floats, Ints]:
     """Weights that average over the stretches, (kinds, stretches), and the kind of each row of `angles`.
 
-    A row takes the stretches at its own setting. If there is none, as in a sweep, it takes them all.
+    A row takes the stretches at its own setting. If there is none, it takes those of sweeps, or else all.
     """
     lengths, settings = np.array([len(each) for each in stretches]), [each.setting for each in stretches]
-    weights, kinds = [lengths], np.zeros(len(angles), np.int64)
+    swept = lengths * [each is None for each in settings]
+    weights, kinds = [swept if swept.any() else lengths], np.zeros(len(angles), np.int64)
     for setting in dict.fromkeys(filter(None, settings)):
         kinds[(np.abs(angles - setting) < 1e-9).all(axis=1)] = len(weights)
         weights.append(lengths * [each == setting for each in settings])
