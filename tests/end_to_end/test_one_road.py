@@ -86,8 +86,8 @@ def test_files_uploads_and_a_driver_agree(tmp_path, monkeypatch, client, http):
 
     assert [warning.code for warning in driven.warnings] == ["dropped_rows", "drift", "correlated_shots"]
     for found, truth in zip(driven.estimates, TRUTHS, strict=True):
-        assert list(found.budget) == ["shots", "correlation", "vacuum"]
-        assert min(found.budget.values()) > 0.1 * found.std_error
+        assert list(found.budget) == ["shots", "correlation", "vacuum", "drift"]
+        assert min(found.budget.values()) > 0.1 * np.sqrt(found.std_error**2 - found.budget["drift"] ** 2)
         assert np.hypot.reduce(list(found.budget.values())) == pytest.approx(found.std_error, rel=1e-12)
         assert abs(found.value - truth) < 4 * found.std_error
     for other in (uploaded, filed):

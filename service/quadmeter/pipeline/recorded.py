@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import islice
 
 import numpy as np
 
@@ -137,10 +138,17 @@ class RecordedShots:
     def _drifts(self) -> list[Drift]:
         if not len(self._goal.light):
             return []
-        series, vacuum = [list(each.series) for each in self._summary.statistics], self._calibration.vacuum
-        for mode, gain in enumerate(self._calibration.gain.tolist()):
-            series[mode] += [] if vacuum is None else [vacuum.series(mode, gain)]
+        series, calibration = [list(each.series) for each in self._summary.statistics], self._only_calibration
+        if calibration is not None and calibration.vacuum is not None:
+            for mode, gain in enumerate(calibration.gain.tolist()):
+                series[mode].append(calibration.vacuum.series(mode, gain))
         return list(drifts(series))
+
+    @cached_property
+    def _only_calibration(self) -> Calibration | None:
+        """The one that serves all the shots, or None if a device measured several."""
+        blocks = [block.calibration for block in islice(self._recording.block_calibrations, 2)]
+        return None if len(blocks) > 1 else next(iter(blocks), self._calibration)
 
     def _planned_weights(self, planned_rounds: Sequence[PlannedRound]) -> Sequence[Weights]:
         """Weigh: by each round's plan, for the counts that it drew."""
@@ -201,8 +209,8 @@ class RecordedShots:
         A device that calibrates each block follows a drift of its own gain, so what drifts then is the light.
         """
         found = calibration_contributions(self._calibrations(round_weights(self.rounds)), slopes)
-        if self._drifts and next(iter(self._recording.block_calibrations), None) is None:
-            series, vacuum = [each.series for each in self._summary.statistics], self._calibration.vacuum
+        if self._drifts and (only := self._only_calibration) is not None:
+            series, vacuum = [each.series for each in self._summary.statistics], only.vacuum
             found["drift"] = drift_contribution(self._drifts, series, 0 if vacuum is None else vacuum.shots, slopes)
         return found
 

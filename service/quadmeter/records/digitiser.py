@@ -19,6 +19,8 @@ _FEWEST_TIES = 16
 _OFF_LATTICE = 0.17
 """The root mean square miss, in steps, up to which levels are evenly spaced. Text whose last digit is half a step
 misses by 0.14, and levels that have nothing to do with the step by 0.29 or more."""
+_FEWEST_UNEVEN_LEVELS = 5
+"""Fewer levels would often fit some step by chance, so they must be evenly spaced."""
 _NARROWEST = 0.35
 """The least variance, in Δ², at which the correction is trusted. Readings of any width, however small, show up to ¼ if
 they straddle a threshold."""
@@ -102,6 +104,8 @@ def _step(ordered: Floats) -> tuple[float, float, float]:
     if len(levels := bulk[1:-1] if len(bulk) > 5 else bulk if len(bulk) > 1 else levels) < 2:
         return 0.0, 0.0, 0.0
     gaps = np.diff(levels)
+    if len(counts) < _FEWEST_UNEVEN_LEVELS and np.ptp(gaps) > 0.01 * gaps.mean():
+        return gaps.mean(), 0.0, gaps.mean() ** 2 / 12
     for guess in (gaps.mean(), np.median(gaps), gaps[gaps < 1.6 * gaps.min()].mean()):
         places = np.append(0.0, np.cumsum(np.maximum(np.rint(gaps / guess), 1)))
         places -= places.mean()

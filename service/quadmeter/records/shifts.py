@@ -37,7 +37,7 @@ class Estimates:
 
     def moved(self, shifts: Floats, form: str) -> str:
         """The estimates that these shifts move by half a standard error or more, in words. Empty if there is none."""
-        large = np.flatnonzero(np.abs(shifts) > self.errors / 2)
+        large = np.flatnonzero(np.abs(shifts) > self.errors / 2).tolist()
         parts = [f"{self.names[i]!r} by {form.format(shifts[i])} (standard error {self.errors[i]:.3g})" for i in large]
         return ", ".join(parts[:_NAMED]) + f" and {len(parts) - _NAMED} more" * (len(parts) > _NAMED)
 
