@@ -16,9 +16,8 @@ SOURCES = {
     "recorded, bright, in volts": {"shots", "vacuum", "linearisation"},
     "recorded, swept, correlated": {"shots", "correlation", "linearisation"},
     "drift": {"shots", "linearisation"},
-    # These variances count from the mean of their own shots, which leaves no second-order term.
-    "Duan": {"shots"},
-    "kicks": {"shots"},
+    "Duan": {"shots", "linearisation"},
+    "kicks": {"shots", "linearisation"},
     "qutrit overlap": {"shots"},
     "fidelity bound": {"shots"},
     "light error rates": {"shots"},

@@ -148,7 +148,7 @@ SOME = {"records": [{"angles": [0], "samples": [1.0, 2.0]}]}
         (models.Covariance(**LIGHT, vacuum=[1.0]), "vacuum", "none"),
         (models.Covariance(**LIGHT, shots=100), "shots", "3,000"),
         (models.Covariance(**LIGHT, shots=10**9), "shots", "limit"),
-        (models.Covariance(**LIGHT, noise={"phase_jitter": 0.1}), "noise", "jitter"),
+        (models.Covariance(**LIGHT, noise={"efficiency": 0.9, "correct": False}), "noise", "uncorrected"),
         (models.Covariance(state=states.vacuum(7)), "subsystem", "limit"),
         (models.Duan(**LIGHT, subsystem=[1, 1]), "subsystem", "different"),
     ],

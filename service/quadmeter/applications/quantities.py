@@ -8,6 +8,7 @@ from quadmeter.arrays import Floats
 from quadmeter.errors import Notice
 
 LINEARISATION = "linearisation"
+_DECIBELS_PER_LOG = 10 / math.log(10)  # d(10 log₁₀ v) / d(ln v)
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Quantity:
     bias: float = 0.0
     exact: float | None = None
     """The true value, which only a simulator knows."""
+    correlations: Mapping[str, float] = field(default_factory=dict)
+    """With each estimate of the same step, by name. It is empty where they are not known."""
 
     def __add__(self, shift: float) -> "Quantity":
         return self.mapped(lambda value: value + shift, 1.0)
@@ -51,6 +54,26 @@ class Quantity:
             budget[LINEARISATION] = math.hypot(budget.get(LINEARISATION, 0.0), math.sqrt(variance))
         std_error = math.hypot(self.std_error, math.sqrt(variance))
         return replace(self, std_error=std_error, low=self.low - below, high=self.high + above, budget=budget)
+
+
+def decibels(variance: Quantity, vacuum: float) -> Quantity | None:
+    """Return 10 log₁₀(variance / vacuum), or None if the variance may be 0 or less."""
+    if variance.low <= 0:
+        return None
+    found = variance.mapped(lambda v: 10 * math.log10(v / vacuum), _DECIBELS_PER_LOG / variance.value)
+    if (share := variance.bias / variance.value) < 1:  # jitter can be most of a squeezed variance
+        return replace(found, bias=-_DECIBELS_PER_LOG * math.log1p(-share))
+    return found
+
+
+def unresolved(derived: Mapping[str, Quantity | None]) -> list[Notice]:
+    """Return the warning that names the quantities which are None, if there are any."""
+    names = [name for name, quantity in derived.items() if quantity is None]
+    message = (
+        f"The least variance is not known well enough to give {' or '.join(names)}. Take more shots, above all "
+        "along the squeezed quadrature, and check `hbar` and `noise`."
+    )
+    return [Notice("unresolved", message)] if names else []
 
 
 @dataclass(frozen=True, eq=False)

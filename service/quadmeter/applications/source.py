@@ -12,6 +12,7 @@ import numpy as np
 from quadmeter.applications.quantities import Quantity
 from quadmeter.arrays import Floats, Ints
 from quadmeter.operators.observable import Observable
+from quadmeter.operators.outputs import Function
 from quadmeter.states.gaussian import GaussianState
 from quadmeter.states.physical import symplectic_form
 
@@ -20,6 +21,8 @@ ObservablesFrom = Callable[[Floats], Mapping[str, Observable]]
 
 It is a function, so that a large o can cancel against a bright probe's mean before any power is expanded.
 """
+Centred = Mapping[str, Observable | Function]
+"""Named observables, or on recorded shots functions of their means, in terms of r less its mean."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,7 @@ class ShotSource(Protocol):
         ...
 
     def estimate_centred(
-        self, share: float, pilot: PilotMoments, centred: Mapping[str, Observable], uncentred: ObservablesFrom | None
+        self, share: float, pilot: PilotMoments, centred: Centred, uncentred: ObservablesFrom | None
     ) -> dict[str, Quantity]:
         """Estimate A(r − pilot.mean) for each A in `centred`, and the `uncentred` observables on the same shots."""
         ...

@@ -35,6 +35,8 @@ class UndeterminedError(InputError):
     """The angles of the shots cannot give some observables, which `owners` lists by their places."""
 
     owners: frozenset[int] = frozenset()
+    remedy: str = ""
+    """The sentence of the message that names the settings which are lacking."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,12 +124,11 @@ def undetermined(goal: Goal, failed: Sequence[tuple[MomentBlock, Floats]]) -> Un
     subject = f" of observable {goal.observables[first.owner].name!r}" if len(goal.names) > 1 else ""
     others = f", nor {len(failed) - 1:,} more of its kind" if len(failed) > 1 else ""
     more = "; and more" if len(wanted) > _NAMED or len(failed) > _MOST_TRIED else ""
+    remedy = f"Shots are lacking with {'; with '.join(wanted[:_NAMED])}{more}"
     error = UndeterminedError(
-        f"the angles cannot determine the part {format_terms(first.terms, 4)}{subject}{others}. "
-        f"Shots are lacking with {'; with '.join(wanted[:_NAMED])}{more}",
-        "records",
+        f"the angles cannot determine the part {format_terms(first.terms, 4)}{subject}{others}. {remedy}", "records"
     )
-    error.owners = frozenset(block.owner for block, _ in failed)
+    error.owners, error.remedy = frozenset(block.owner for block, _ in failed), remedy
     return error
 
 

@@ -6,6 +6,7 @@ from quadmeter.applications import error_rates, fidelity
 from quadmeter.applications.covariance import covariance
 from quadmeter.applications.displacement import displacement
 from quadmeter.applications.duan import duan
+from quadmeter.applications.locked import at_locked_angles
 from quadmeter.applications.quantities import ApplicationReport, Quantity
 from quadmeter.errors import InputError, LimitError, Notice
 from quadmeter.limits import Limits
@@ -120,13 +121,15 @@ def _in_steps(
         _prepare_steps(request, limits, source, _FEWEST_SHOTS)
         return duan(source, modes)
     _prepare_steps(request, limits, source, _FEWEST_SHOTS * len(modes) * (2 * len(modes) + 1))
+    if isinstance(source, RecordSource) and len(modes) == 1 and (angles := source.locked_angles(modes[0])) is not None:
+        return at_locked_angles(source, modes, angles)
     return covariance(source, modes)
 
 
 def _prepare_steps(request: Application, limits: Limits, source: _StepwiseSource, fewest_shots: int) -> None:
     """Refuse what an application that finds the mean first cannot serve, and fix the shots that its steps share."""
-    if request.noise and (request.noise.phase_jitter or not request.noise.correct):
-        message = "moments about the mean cannot allow for phase jitter or uncorrected noise"
+    if request.noise and not request.noise.correct:
+        message = "moments about the mean cannot allow for uncorrected noise"
         raise InputError(f"{message}: leave it out, and it counts as part of the state", "noise")
     if isinstance(source, RecordSource):
         return

@@ -8,18 +8,20 @@ import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from quadmeter.applications.quantities import Quantity
-from quadmeter.applications.source import ObservablesFrom, PilotMoments
+from quadmeter.applications.source import Centred, ObservablesFrom, PilotMoments
 from quadmeter.arrays import Floats
 from quadmeter.errors import Notice
 from quadmeter.limits import Limits
-from quadmeter.operators.arithmetic import displaced
+from quadmeter.operators.arithmetic import displaced, linear_form
 from quadmeter.operators.observable import Observable, Source
+from quadmeter.operators.outputs import Function
 from quadmeter.pipeline.measure import measure
+from quadmeter.records.angles import as_meant, steps
 from quadmeter.service import stateless
 from quadmeter.states.gaussian import GaussianState
 from quadmeter.states.protocol import State
@@ -41,6 +43,12 @@ StoredPlan = tuple[models.Request, Callable[[], models.Result]]
 
 _BRIGHT = 20
 """The |mean|² / ħ, or twice the mean's photons, from which a simulated state is centred. A judgement."""
+_UNCENTRED_SHARE = 0.25
+"""Of a step's shots, where what does not count from the mean needs shots of its own. A judgement."""
+_SAME_ANGLE = 7
+"""The decimals of a radian to which two recorded angles must agree to count as one."""
+
+_Observables = Mapping[str, Source | Function]
 
 
 class _MeasuringSource(ABC):
@@ -88,17 +96,23 @@ class SimulatorSource(_MeasuringSource):
         return self._measure(share, observables, self._prepared[0])
 
     def estimate_centred(
-        self, share: float, pilot: PilotMoments, centred: Mapping[str, Observable], uncentred: ObservablesFrom | None
+        self, share: float, pilot: PilotMoments, centred: Centred, uncentred: ObservablesFrom | None
     ) -> dict[str, Quantity]:
         """A bright Gaussian state is moved by −pilot.mean, instead of the observables.
 
         That is the same as subtracting the mean from each shot. The planner then need not find the cancellation of
-        large terms by search, which it may fail to.
+        large terms by search, which it may fail to. Jitter turns the mean into noise, so with it nothing is moved.
         """
-        state = self._prepared[0]
-        if not isinstance(state, GaussianState) or pilot.mean @ pilot.mean < _BRIGHT * self.hbar:
-            return self.estimate(share, _about_zero(pilot, centred, uncentred))
+        state, noise = self._prepared[0], self._request.noise or models.Noise()
+        if not isinstance(state, GaussianState) or pilot.mean @ pilot.mean < _BRIGHT * self.hbar or noise.phase_jitter:
+            return self._measure(share, _about_zero(pilot, centred, uncentred), state)
         moved = replace(state, mean=state.mean - pilot.padded_mean(state.modes))
+        if uncentred and np.any(noise.efficiency_error):  # which scales the whole mean, not only what is left of it
+            found = self.estimate(share * _UNCENTRED_SHARE, uncentred(np.zeros_like(pilot.mean)))
+            warnings = self.summary.warnings
+            found |= self._measure(share * (1 - _UNCENTRED_SHARE), centred, moved)
+            self.summary = replace(self.summary, warnings=_distinct(self.summary.warnings, warnings))
+            return found
         return self._measure(share, {**(uncentred(pilot.mean) if uncentred else {}), **centred}, moved)
 
     @cached_property
@@ -108,7 +122,7 @@ class SimulatorSource(_MeasuringSource):
         dims = getattr(request, "dims", None)
         return build_state(request.state, self.hbar, self._limits, "state", dims, request.backend)
 
-    def _measure(self, share: float, observables: Mapping[str, Source], state: State) -> dict[str, Quantity]:
+    def _measure(self, share: float, observables: _Observables, state: State) -> dict[str, Quantity]:
         limits, prepared = self._limits, (state, self._prepared[1])
         step = self._next_step(share)
         setup = set_up(step, limits, limits.blocking_shots, measuring=True, observables=observables, prepared=prepared)
@@ -129,14 +143,17 @@ class DeviceSource(_MeasuringSource):
         return self._measure(share, observables, None)
 
     def estimate_centred(
-        self, share: float, pilot: PilotMoments, centred: Mapping[str, Observable], uncentred: ObservablesFrom | None
+        self, share: float, pilot: PilotMoments, centred: Centred, uncentred: ObservablesFrom | None
     ) -> dict[str, Quantity]:
         """The job is planned for the pilot's moments, unless the request has a `state` to plan for."""
         prior = None
         if self._request.state is None:
             state = pilot.as_prior(self.mode_count, self.hbar)
             prior = models.GaussianState(mean=state.mean.tolist(), cov=state.cov.tolist())
-        return self._measure(share, _about_zero(pilot, centred, uncentred), prior)
+        written = _about_zero(pilot, centred, uncentred)
+        observables = {name: each for name, each in written.items() if isinstance(each, Observable)}
+        assert len(observables) == len(written)  # only recorded shots are asked for functions
+        return self._measure(share, observables, prior)
 
     def _measure(
         self, share: float, observables: Mapping[str, Source], prior: models.GaussianState | None
@@ -162,13 +179,33 @@ class RecordSource:
         return self._counted([self._analyse(observables, None)])
 
     def estimate_centred(
-        self, share: float, pilot: PilotMoments, centred: Mapping[str, Observable], uncentred: ObservablesFrom | None
+        self, share: float, pilot: PilotMoments, centred: Centred, uncentred: ObservablesFrom | None
     ) -> dict[str, Quantity]:
-        """The mean is subtracted from the shots themselves, so the `uncentred` observables need a second analysis."""
+        """The mean is subtracted from the shots themselves, so the `uncentred` observables need a second analysis.
+
+        Jitter turns the mean into noise, whose shift only the shots as they were taken can give.
+        """
+        if self._options.noise and self._options.noise.phase_jitter:
+            return self._counted([self._analyse(_about_zero(pilot, centred, uncentred), None)])
         results = [self._analyse(uncentred(np.zeros_like(pilot.mean)), None)] if uncentred else []
         return self._counted([*results, self._analyse(centred, pilot.padded_mean(self.mode_count).reshape(2, -1))])
 
-    def _analyse(self, observables: Mapping[str, Source], origin: Floats | None) -> models.Result:
+    def locked_angles(self, mode: int) -> Floats | None:
+        """Return the angles at which this mode was recorded, rising in [0, π), or None if there are more than two."""
+        observable = {"": linear_form(np.ones(2), np.array([mode]))}
+        _, recording = analysis.set_up_analysis(self._options, self._limits, self._data.records, None, None, observable)
+        found = []
+        for record in as_meant(list(recording.rounds[0]))[0]:
+            phases = record.settings.angles[:, 0]
+            if (distinct := steps(phases[np.isfinite(phases)])) is None:
+                return None
+            found += (distinct % np.pi).tolist()
+        angles = {round(angle, _SAME_ANGLE): angle for angle in found if np.pi - angle > 10**-_SAME_ANGLE}
+        if np.pi - max(found) <= 10**-_SAME_ANGLE:
+            angles[0.0] = 0.0
+        return np.sort(list(angles.values())) if len(angles) <= 2 else None
+
+    def _analyse(self, observables: _Observables, origin: Floats | None) -> models.Result:
         data = self._data
         return stateless.analyze(
             self._options,
@@ -202,11 +239,18 @@ class PlanSource:
 
 
 def _about_zero(
-    pilot: PilotMoments, centred: Mapping[str, Observable], uncentred: ObservablesFrom | None
-) -> dict[str, Observable]:
+    pilot: PilotMoments, centred: Centred, uncentred: ObservablesFrom | None
+) -> dict[str, Observable | Function]:
     """A step's observables in terms of x and p as the detector gives them."""
-    expanded = {name: displaced(observable, -pilot.mean, pilot.modes) for name, observable in centred.items()}
-    return {**(uncentred(np.zeros_like(pilot.mean)) if uncentred else {}), **expanded}
+    expanded = partial(displaced, shift=-pilot.mean, modes=pilot.modes)
+    found: dict[str, Observable | Function] = {**(uncentred(np.zeros_like(pilot.mean)) if uncentred else {})}
+    for name, each in centred.items():
+        found[name] = (
+            replace(each, observables=tuple(map(expanded, each.observables)))
+            if isinstance(each, Function)
+            else expanded(each)
+        )
+    return found
 
 
 def _distinct(

@@ -10,6 +10,7 @@ import numpy as np
 from quadmeter.applications.quantities import ApplicationReport, Quantity
 from quadmeter.arrays import Ints
 from quadmeter.errors import InputError, LimitError, Notice
+from quadmeter.records.moment_blocks import UndeterminedError
 from quadmeter.wire import analysis
 from quadmeter.wire.files import Data
 from quadmeter_client import models
@@ -78,7 +79,12 @@ def analysis_options(request: Application) -> AnalysisOptions:
 
 def quantities_of(result: models.Result) -> dict[str, Quantity]:
     """Return a step's estimates by name, in the form that applications compute with."""
-    return {e.name: Quantity(e.value, e.std_error, *e.interval, e.budget, e.bias, e.exact) for e in result.estimates}
+    names = [estimate.name for estimate in result.estimates]
+    rows = [dict(zip(names, row, strict=True)) for row in result.correlations or ()] or [{} for _ in names]
+    return {
+        e.name: Quantity(e.value, e.std_error, *e.interval, e.budget, e.bias, e.exact, row)
+        for e, row in zip(result.estimates, rows, strict=True)
+    }
 
 
 def application_result(
@@ -120,9 +126,19 @@ def refuse(request: Application, fields: Sequence[str], cause: str) -> None:
 
 @contextmanager
 def naming_fields_of(request: Application) -> Iterator[None]:
-    """Where an error blames `observables` that the user never gave, blame the field that they were built from."""
+    """Where an error blames `observables` that the user never gave, blame the field that they were built from.
+
+    Where records lack angles, say which, and name no observable.
+    """
     try:
         yield
+    except UndeterminedError as error:
+        message = f"the records' angles are too few for `{request.route}`. {error.remedy}"
+        if isinstance(request, models.Covariance):
+            message += (
+                ". `duan` needs only x on two modes and p on both, and a `subsystem` of one mode takes any angles"
+            )
+        raise InputError(message, "records") from None
     except InputError as error:
         if error.field != "observables" or getattr(request, "observables", None):
             raise
