@@ -13,6 +13,7 @@ from tests.records.bench import SIX, XP, along, at_angles, normals, sweep
 
 TILTED = np.array([[0.6, 0.4], [0.4, 2.4]])
 BRIGHT = np.array([3000.0, -500.0])
+X_AND_P = [(0, 0), (90, 90), (0, 90), (90, 0)]
 X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
 
 
@@ -64,8 +65,8 @@ def recorded(cov, mean, *, swept=False, volts=False, memory=0.0):
     return once, truths(cov, mean)
 
 
-def recorded_pair(cov):
-    settings = list(itertools.product(SIX[::2], repeat=2))
+def recorded_pair(cov, degrees=None):
+    settings = list(itertools.product(SIX[::2], repeat=2)) if degrees is None else np.radians(degrees)
     return lambda seed: run(models.Covariance(), Data(joint(np.random.default_rng(seed), cov, settings, 2000))), truths(
         cov
     )
@@ -138,6 +139,9 @@ CASES = {
     "recorded, swept, correlated": recorded(TILTED, BRIGHT, swept=True, memory=0.6),
     "recorded, two modes": recorded_pair(epr(0.5, 0.2)),
     "recorded, two vacua": recorded_pair(np.eye(4)),
+    "recorded, thermal": recorded(3 * np.eye(2), np.zeros(2)),
+    "recorded, faint squeezing": recorded(np.diag([0.93, 1.08]), np.zeros(2)),
+    "recorded, 10 dB, five settings": recorded_pair(epr(np.log(10) / 2, 0.1), [*X_AND_P, (45, 45)]),
     "Duan": (duan, {"duan": 0.8 * np.exp(-2) + 0.2, "duan_opposite": 0.8 * np.exp(2) + 0.2}),
     "kicks": (kicks, {"mean(x0)": 0.3, "variance(x0)": 0.36} | {f"moment{k}(x0)": 0.2 * 1.5**k for k in (2, 3, 4)}),
     "drift": (drift, {"mean(x0 - x1)": 0.3, "variance(x0 - x1)": 0.04, "moment2(p0 + p1)": 0.09}),

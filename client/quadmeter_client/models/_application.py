@@ -180,6 +180,7 @@ class ApplicationResult(ResponseModel):
     mean: list[float] | None = None
     """Of `covariance`, in xxpp order. The quantities hold the same numbers with their errors."""
     cov: list[list[float]] | None = None
+    """Null for records at fewer than three angles, as is `mean` for one angle."""
     squeezed_axis: list[float] | None = None
     """Of `covariance`: the unit vector, in xxpp order, along which the least variance was measured."""
     entangled: bool | None = None
