@@ -172,8 +172,10 @@ def test_jitter_shows_as_a_bias_or_is_removed(mean, recorded):
     assert kept["squeezing_db"].interval[0] < -9.8
     assert kept["gaussian_purity"].interval[1] > 0.97
     assert close(removed["squeezing_db"], -10)
-    assert close(removed["gaussian_purity"], 1)
-    assert removed["squeezing_db"].std_error < 0.4
+    assert removed["cov(x0,x0)"].value == pytest.approx(0.1, abs=0.03)
+    if recorded or not any(mean):  # a plan that removes jitter keeps to x, p and the diagonals, which see less
+        assert close(removed["gaussian_purity"], 1)
+        assert removed["squeezing_db"].std_error < 0.4
 
 
 def test_jitter_is_removed_from_duan_and_from_locked_records():

@@ -71,7 +71,8 @@ def central_moments(
     """
     modes, reach = pilot.modes, normal_quantile(source.confidence)
     if not source.independent_steps:
-        functions = {name: _as_function(pairs, modes) for name, pairs in wanted.items()}
+        spanned = np.linalg.matrix_rank(np.vstack([np.vstack(pairs) for pairs in wanted.values()])) == len(pilot.mean)
+        functions = {name: _as_function(pairs, modes, spanned) for name, pairs in wanted.items()}
         return source.estimate_centred(share, pilot, functions, uncentred)
     centred = {name: quadratic_form(_matrix(pairs), modes) for name, pairs in wanted.items()}
     rows = {row.tobytes(): row for pairs in wanted.values() for pair in pairs for row in pair}
@@ -98,11 +99,11 @@ def _matrix(pairs: CovarianceSum) -> Floats:
     return np.sum([np.outer(a, b) for a, b in pairs], axis=0)
 
 
-def _as_function(pairs: CovarianceSum, modes: Ints) -> Function:
-    """⟨Σ (a·r)(b·r)⟩ − Σ ⟨a·r⟩⟨b·r⟩. A long sum is written in the means of x and p, which all such sums share."""
+def _as_function(pairs: CovarianceSum, modes: Ints, spanned: bool) -> Function:
+    """⟨Σ (a·r)(b·r)⟩ − Σ ⟨a·r⟩⟨b·r⟩. If the step's rows have `spanned` all of r, its sums share the means of r."""
     matrix, mean, constant = _matrix(pairs), Expression.mean, Expression.constant
     times, plus = partial(Expression.of, "*"), partial(Expression.of, "+")
-    if len(pairs) <= 2:
+    if not spanned:
         rows, weights = np.vstack([np.array(pair) for pair in pairs]), np.kron(np.eye(len(pairs)), [[0, 1], [0, 0]])
     else:
         rows, weights = np.eye(len(matrix)), np.triu(matrix + matrix.T) - np.diag(matrix.diagonal())

@@ -9,6 +9,7 @@ import numpy as np
 from quadmeter.applications.moments import central_moments, find_mean, offset_name
 from quadmeter.applications.source import PilotMoments, ShotSource
 from quadmeter.arrays import Floats, Ints
+from quadmeter.operators.arithmetic import quadratic_form
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +54,15 @@ def _refined(source: ShotSource, share: float, last: PrincipalAxes, names: Seque
     largest = max(last.variances[-1], vacuum)
     widths = np.sqrt(np.maximum(last.variances, vacuum**2 / largest))  # the uncertainty relation
     rows, back, pairs = last.axes / widths[:, None], last.axes.T * widths, entry_names(names)
-    found = central_moments(source, share, moments, {name: [(rows[i], rows[j])] for name, (i, j) in pairs.items()})
-
-    upper, scaled, mean = np.triu_indices(size), np.zeros((size, size)), moments.mean
-    scaled[upper] = scaled.T[upper] = [found[name].value for name in pairs]
     if source.independent_steps:
-        mean = mean + back @ [found[offset_name(row, moments.modes)].value for row in rows]
+        found = central_moments(source, share, moments, {name: [(rows[i], rows[j])] for name, (i, j) in pairs.items()})
+        mean = moments.mean + back @ [found[offset_name(row, moments.modes)].value for row in rows]
+    else:  # the mean is that of these very shots
+        forms = {name: quadratic_form(np.outer(rows[i], rows[j]), moments.modes) for name, (i, j) in pairs.items()}
+        found, mean = source.estimate_centred(share, moments, forms, None), moments.mean
+
+    upper, scaled = np.triu_indices(size), np.zeros((size, size))
+    scaled[upper] = scaled.T[upper] = [found[name].value for name in pairs]
     variances, columns = np.linalg.eigh(cov := back @ scaled @ back.T)
 
     slopes = np.einsum("ai,bj->abij", columns.T @ back, columns.T @ back)

@@ -174,9 +174,10 @@ class RecordSource:
         self.hbar, self.confidence, self.summary = request.hbar, request.confidence, ShotSummary()
         self.mode_count = analysis.mode_count(data.records[0])
         self._options, self._limits, self._data = analysis_options(request), limits, data
+        self._last: tuple[Mapping[str, Source], models.Result] | None = None
 
     def estimate(self, share: float, observables: Mapping[str, Source]) -> dict[str, Quantity]:
-        return self._counted([self._analyse(observables, None)])
+        return self._counted([self._as_taken(observables)])
 
     def estimate_centred(
         self, share: float, pilot: PilotMoments, centred: Centred, uncentred: ObservablesFrom | None
@@ -187,7 +188,7 @@ class RecordSource:
         """
         if self._options.noise and self._options.noise.phase_jitter:
             return self._counted([self._analyse(_about_zero(pilot, centred, uncentred), None)])
-        results = [self._analyse(uncentred(np.zeros_like(pilot.mean)), None)] if uncentred else []
+        results = [self._as_taken(uncentred(np.zeros_like(pilot.mean)))] if uncentred else []
         return self._counted([*results, self._analyse(centred, pilot.padded_mean(self.mode_count).reshape(2, -1))])
 
     def locked_angles(self, mode: int) -> Floats | None:
@@ -204,6 +205,12 @@ class RecordSource:
         if np.pi - max(found) <= 10**-_SAME_ANGLE:
             angles[0.0] = 0.0
         return np.sort(list(angles.values())) if len(angles) <= 2 else None
+
+    def _as_taken(self, observables: Mapping[str, Source]) -> models.Result:
+        """The last such analysis is kept, since a last step may ask for the means that the first one found."""
+        if self._last is None or self._last[0] != observables:
+            self._last = observables, self._analyse(observables, None)
+        return self._last[1]
 
     def _analyse(self, observables: _Observables, origin: Floats | None) -> models.Result:
         data = self._data
