@@ -4,7 +4,7 @@ Var q = ⟨(q − c)²⟩ − ⟨q − c⟩² for any c. With c the mean that an
 the errors, and the large terms of a bright state cancel in every shot rather than between two estimates.
 
 On recorded shots the whole is one function of means. New shots measure its two terms as observables of their own,
-because the planner may then turn the detectors to a squeezed axis, which it does not do for a function.
+which may be written about c and so lose nothing to a bright beam.
 """
 
 from collections.abc import Mapping, Sequence

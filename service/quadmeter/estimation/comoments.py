@@ -18,6 +18,8 @@ MOST_CORRELATED = 64
 MOST_VALUES = 2**24
 """The most numbers that a tally's joint moments may take."""
 _NO_TRIPLES = np.zeros((0, 3), np.int64)
+_AT_ONCE = 248
+"""The shots of a long run that are summed by one call of BLAS. A power of two would make rows collide in the cache."""
 _CANCELLED = 1e-14
 """A sum of n cubes of size s is rounded by about ε n^1.5 s³. One below 45 times that is taken as 0: a judgement."""
 
@@ -121,19 +123,32 @@ def _add(
     products: Floats,
     cubes: Floats,
 ) -> None:
-    d, start = np.empty(len(values)), 0
+    d, pair, start = np.empty((len(values), _AT_ONCE)), np.empty(_AT_ONCE), 0
     for run in range(len(rows)):
-        row = rows[run]
+        row, stop = rows[run], start + counts[run]
         origin, first, second, third = origins[row], sums[row], products[row], cubes[row]
-        for shot in range(start, start + counts[run]):
+        if stop > start and not seen[row]:
+            origin[:] = values[:, start]
+        seen[row] += counts[run]
+        while stop - start >= _AT_ONCE:
             for i in range(len(d)):
-                if not seen[row]:
-                    origin[i] = values[i, shot]
-                d[i] = values[i, shot] - origin[i]
-                first[i] += d[i]
+                into, own, centre = d[i], values[i, start:], origin[i]
+                for shot in range(_AT_ONCE):
+                    into[shot] = own[shot] - centre
+                first[i] += into.sum()
                 for j in range(i + 1):
-                    second[i, j] += d[i] * d[j]
+                    second[i, j] += np.dot(into, d[j])
             for t in range(len(triples)):
-                third[t] += d[triples[t, 0]] * d[triples[t, 1]] * d[triples[t, 2]]
-            seen[row] += 1
-        start += counts[run]
+                if not t or triples[t, 0] != triples[t - 1, 0] or triples[t, 1] != triples[t - 1, 1]:
+                    np.multiply(d[triples[t, 0]], d[triples[t, 1]], pair)
+                third[t] += np.dot(pair, d[triples[t, 2]])
+            start += _AT_ONCE
+        for shot in range(start, stop):
+            for i in range(len(d)):
+                d[i, 0] = values[i, shot] - origin[i]
+                first[i] += d[i, 0]
+                for j in range(i + 1):
+                    second[i, j] += d[i, 0] * d[j, 0]
+            for t in range(len(triples)):
+                third[t] += d[triples[t, 0], 0] * d[triples[t, 1], 0] * d[triples[t, 2], 0]
+        start = stop

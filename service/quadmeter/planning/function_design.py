@@ -67,8 +67,12 @@ class FunctionDesign:
         links = np.eye(count)
         for group in groups:
             links[np.ix_(group, group)] = 1
-        self._group_of = connected_components(links)[1]
-        tangents, used = self._tangents(expressions, groups)
+        count, group_of = connected_components(links)
+        self.groups = [np.flatnonzero(group_of == group).tolist() for group in range(count)]
+        """The observables that share their strings."""
+        self.slopes = self._slopes(expressions, groups)
+        """The combinations of the observables that the plan aims at, (aims, observables)."""
+        tangents, used = self._tangents()
         guarded = np.where(np.isin(used, places[terms.owners < asked]), 1.0, _ANTISQUEEZED)
         self._aims = csr_array((tangents.coefficients, (tangents.owners, used)), (len(tangents.constants), len(rows)))
         self._guarded = vacuum_spreads(self._alone(np.arange(len(rows)), np.ones(len(rows))), vacuum)
@@ -83,37 +87,40 @@ class FunctionDesign:
     def plan(self, shots: int, rng: np.random.Generator) -> Plan:
         return self._plan(self._optimal.plan(shots, rng))
 
-    def _tangents(self, expressions: Sequence[Expression], groups: Sequence[Sequence[int]]) -> tuple[Terms, Ints]:
-        """One observable for each function; or, where the prior gives it no value or slope, each of its own.
+    def _slopes(self, expressions: Sequence[Expression], groups: Sequence[Sequence[int]]) -> Floats:
+        """Each function's tangent; or, where the prior gives it no value or slope, each of its observables.
 
-        The second part is the place of each term's string among the distinct ones.
+        Every observable of a function's group has a slope, if only a negligible one.
         """
         means = self._terms.constants + self._coefficients @ self._means
         errors = _TYPICAL_ERROR * np.sqrt(self._coefficients**2 @ self._spreads**2)
-        tangent, rows = Linearisation.at(expressions, means), []
+        tangent, rows, unit = Linearisation.at(expressions, means), [], np.eye(len(means))
         for row, (expression, group) in enumerate(zip(expressions, groups, strict=True)):
             slopes = tangent.slopes[row] * ~tangent.flat[row]
             for i in np.flatnonzero(tangent.flat[row]):  # as for ⟨p⟩² at 0: take the slope that its error will give it
-                slopes[i] = Linearisation.at([expression], means + errors * (np.arange(len(means)) == i)).slopes[0, i]
-            wanted = self._coefficients[list(group)]
+                slopes[i] = Linearisation.at([expression], means + errors * unit[i]).slopes[0, i]
             if row in tangent.failures or np.abs(slopes).max() < 1e-90:
-                rows += list(wanted.toarray())
+                rows += list(unit[list(group)])
             elif len(group):
-                own = slopes @ self._coefficients
-                least = _LEAST_PART * np.abs(own * self._spreads).max() / self._spreads * (abs(wanted).sum(axis=0) > 0)
-                rows.append(np.where(np.abs(own) < least, least, own) if least.any() else abs(wanted).sum(axis=0))
-        owners, used = np.nonzero(table := np.array(rows))
-        return self._with(used, table[owners, used], owners, np.zeros(len(rows))), used
+                rows.append(np.where(slopes, slopes, 1e-100 * unit[list(group)].sum(axis=0)))
+        return np.array(rows)
+
+    def _tangents(self) -> tuple[Terms, Ints]:
+        """The aims as observables, and the place of each term's string among the distinct ones."""
+        own, wanted = self.slopes @ self._coefficients, (self.slopes != 0) @ abs(self._coefficients)
+        least = _LEAST_PART * np.abs(own * self._spreads).max(axis=1, keepdims=True) / self._spreads * (wanted > 0)
+        table = np.where(least.any(axis=1, keepdims=True), np.where(np.abs(own) < least, least, own), wanted)
+        owners, used = np.nonzero(table)
+        return self._with(used, table[owners, used], owners, np.zeros(len(table))), used
 
     def _weighed(self, chosen: Plan) -> Plan:
         """The observables' own weights at the settings and shots that were chosen for the tangents."""
         keys, shares, parts = chosen.settings.keys, chosen.counts / chosen.shots, {}
-        for group in np.unique(self._group_of):
-            members = np.flatnonzero(self._group_of == group)
+        for members in self.groups:
             shared = np.unique(self._coefficients[members].indices).astype(np.int64)
             split = self._correlated(shared, keys) if len(members) > 1 or len(shared) > 1 else None
             split = split and self._hedged(split, shared, shares)
-            for member in members.tolist():
+            for member in members:
                 own = self._coefficients[[member]].toarray()[0]
                 used = np.flatnonzero(own) if split is None else shared
                 terms, weights = self._alone(used, own[used]), None

@@ -121,9 +121,8 @@ class Goal:
             both = zip(self.expressions, self.unbiased_expressions, self.outputs, strict=True)
             groups = tuple(tuple(sorted({*a.indices, *b.indices, *c.expression.indices})) for a, b, c in both)
             asked = len(self.unjittered or self.observables)
-            return strategies.for_functions(
-                self.observables, tuple(self.modes), prior, self.unbiased_expressions, groups, asked, self.worst
-            )
+            aims = self.unbiased_expressions, groups, asked, self.free_angles, self.worst
+            return strategies.for_functions(self.observables, tuple(self.modes), prior, *aims)
         if self.uses_prior:
             return strategies.optimal(self.observables, tuple(self.modes), prior, self.free_angles, self.worst)
         return strategies.prior_free(self.observables, tuple(self.modes), self.strategy)

@@ -6,11 +6,13 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from quadmeter.operators.arithmetic import weighted_sum
 from quadmeter.operators.functions import Expression
 from quadmeter.operators.observable import Observable
 from quadmeter.operators.rotation import measurable_terms
 from quadmeter.operators.strings import Strings, Terms
 from quadmeter.planning import importance, ogm, shadow
+from quadmeter.planning.function_angles import TurnedFunctionDesign, worth_turning
 from quadmeter.planning.function_design import FunctionDesign
 from quadmeter.planning.optimal.angles import optimise_angles
 from quadmeter.planning.optimal.design import Optimal
@@ -88,8 +90,17 @@ def for_functions(
     expressions: tuple[Expression, ...],
     groups: tuple[tuple[int, ...], ...],
     asked: int,
+    free_angles: bool,
     worst: bool,
 ) -> Design:
     """The design of least variance on the prior for formulas in the observables' means, as in `FunctionDesign`."""
-    terms = measurable_terms(observables, np.array(modes, np.int64))
-    return FunctionDesign(terms, expressions, groups, asked, prior.moments, prior.vacuum, prior.least_part, worst)
+    measured = np.array(modes, np.int64)
+    terms = measurable_terms(observables, measured)
+    plain = FunctionDesign(terms, expressions, groups, asked, prior.moments, prior.vacuum, prior.least_part, worst)
+    if not (free_angles and worth_turning(observables)):
+        return plain
+    aims = (weighted_sum(np.where(np.abs(row) > 1e-90, row, 0.0).tolist(), observables) for row in plain.slopes)
+    if not (tangents := tuple(aim for aim in aims if aim.terms)):
+        return plain
+    aimed = optimal(tangents, modes, prior, True, worst)
+    return TurnedFunctionDesign(plain, aimed, observables, measured, prior.moments, prior.vacuum, worst)

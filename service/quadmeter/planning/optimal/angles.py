@@ -96,15 +96,19 @@ def optimise_angles(
     # Settings that the search left idle are dropped, if the others can do their work.
     for kept in (shares > _IDLE / count, shares > 0):
         loadings, _ = basis.loadings(settings[kept])
-        if (exact := _unbiased_weights(basis, loadings, weights[kept], shares[kept])) is not None:
+        if (
+            exact := unbiased_weights(basis, basis.terms.coefficients, loadings, weights[kept], shares[kept])
+        ) is not None:
             cost, better_shares = search.cost_and_shares(loadings * exact[:, basis.block_of])
             if kept.all() or np.log(cost) < found.fun + 0.002:
                 return _as_free_angles(basis, settings[kept], loadings, exact, better_shares)
     return None
 
 
-def _unbiased_weights(basis: MonomialBasis, loadings: Floats, weights: Floats, shares: Floats) -> Floats | None:
-    """Correct the weights so that they add up to the observable to rounding error, or return None if they cannot.
+def unbiased_weights(
+    basis: MonomialBasis, coefficients: Floats, loadings: Floats, weights: Floats, shares: Floats | Ints
+) -> Floats | None:
+    """Correct the weights, (settings, blocks), to give the monomials' `coefficients` exactly, or return None.
 
     Unbiasedness must not rest on the prior or on an ill-conditioned solve, so it is verified here.
     """
@@ -112,7 +116,7 @@ def _unbiased_weights(basis: MonomialBasis, loadings: Floats, weights: Floats, s
     for weight, rotation, wanted in zip(
         weights.T,
         np.split(loadings.T, basis.starts[1:]),
-        np.split(basis.terms.coefficients, basis.starts[1:]),
+        np.split(coefficients, basis.starts[1:]),
         strict=True,
     ):
         weight += root * np.linalg.lstsq(rotation * root, wanted - rotation @ weight)[0]

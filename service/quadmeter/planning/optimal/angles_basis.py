@@ -44,6 +44,7 @@ class MonomialBasis:
             for split in product(*(range(k + 1) for _, k in block))
         ]
         self.blocks = Strings.of([[(place[mode], 0.0, k) for mode, k in block] for _, block in blocks])
+        self.monomials = [monomial for _, _, monomial in rows]
         self.block_of = np.array([index for index, _, _ in rows])
         self.starts = np.searchsorted(self.block_of, np.arange(len(blocks)))
         self.terms = Terms(
