@@ -34,9 +34,19 @@ def photon(rng, phases):
     return rng.choice([-1, 1], len(phases)) * np.sqrt(rng.chisquare(3, len(phases)))
 
 
-def flashes(rng, phases):
-    """The vacuum, and a bright thermal state in one shot of fifty."""
-    return rng.normal(size=len(phases)) * np.where(rng.random(len(phases)) < 0.02, 6.0, 1.0)
+def cat(rng, phases, alpha):
+    """An even cat along x. Shots from its two coherent states are kept as often as their interference allows."""
+    outcomes, left = np.empty(len(phases)), np.arange(len(phases))
+    while len(left):
+        centres, waves = 2 * alpha * np.cos(phases[left]), 2 * alpha * np.sin(phases[left])
+        outcomes[left] = y = rng.normal(size=len(left)) + centres * rng.choice([-1, 1], len(left))
+        left = left[2 * rng.random(len(left)) > 1 + np.cos(waves * y) / np.cosh(centres * y)]
+    return outcomes
+
+
+def flashes(rng, phases, share=0.02, width=6.0):
+    """The vacuum, and a bright thermal state in a share of the shots."""
+    return rng.normal(size=len(phases)) * np.where(rng.random(len(phases)) < share, width, 1.0)
 
 
 def at_angles(rng, angles, shots, source=gaussian, **options):

@@ -12,7 +12,7 @@ from quadmeter.errors import Notice
 from quadmeter.estimation.budget import Budget, Contribution, Correlation
 from quadmeter.estimation.detector import Detector
 from quadmeter.estimation.fit import Fit
-from quadmeter.estimation.intervals import guarded_variances, shot_arms, with_other_sources
+from quadmeter.estimation.intervals import ShotVariances, shot_arms, shot_variances, with_other_sources
 from quadmeter.estimation.product_fit import ProductFit
 from quadmeter.estimation.rare_outcomes import RareOutcomes, rare_outcomes
 from quadmeter.estimation.rounds import Round, Statistics, round_weights, sample_covariance, statistics
@@ -96,10 +96,15 @@ class Evidence:
 
         They are the sample's, raised where a sample of this size is apt to lack the shots that carry the variance.
         """
+        return self._shot_variances.guarded
+
+    @cached_property
+    def _shot_variances(self) -> ShotVariances:
         degrees = np.array([observable.degree for observable in self.goal.observables])
-        variances = guarded_variances(self.rounds, self.sample, degrees, lambda: self.fit)
-        variances = np.maximum(variances, self.rounds[0].plan.least_variances / self.effective_shots)
-        return variances if self._rare_outcomes is None else np.maximum(variances, self._rare_outcomes.variance)
+        least = np.asarray(self.rounds[0].plan.least_variances / self.effective_shots)
+        if self._rare_outcomes is not None:
+            least = np.maximum(least, self._rare_outcomes.variance)
+        return shot_variances(self.rounds, self.sample, degrees, least, lambda: self.fit)
 
     @cached_property
     def budget(self) -> Budget:
@@ -144,7 +149,7 @@ class Evidence:
 
         A source in `extra` takes the place of the budget's source of that name.
         """
-        value, (below, above) = self.sample.value[-1], shot_arms(self.sample, self.shot_variances, confidence)
+        value, (below, above) = self.sample.value[-1], shot_arms(self.sample, self._shot_variances, confidence)
         if (rare := self._rare_outcomes) is not None:
             below, above = np.maximum([below, above], rare.reach(confidence))
             if all(self.goal.dims) and not isinstance(self.rounds[0].plan, RandomPlan):

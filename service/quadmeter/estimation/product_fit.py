@@ -11,7 +11,7 @@ import numpy as np
 
 from quadmeter.arrays import Floats, Ints, unique_rows
 from quadmeter.estimation.detector import Detector
-from quadmeter.estimation.fit import Fit
+from quadmeter.estimation.fit import Bulk, Fit
 from quadmeter.estimation.tally import Excerpt
 from quadmeter.operators.gell_mann import Complexes, turned_pairs
 from quadmeter.operators.strings import Strings
@@ -95,7 +95,7 @@ class ProductFit:
 
     def __init__(self, excerpt: Excerpt, detector: Detector, dims: Sequence[int]) -> None:
         light = np.equal(dims, 0)
-        self._fit = None
+        self._light, self._fit = light, None
         if light.any():
             its_detector = detector.on(np.flatnonzero(light))
             self._fit = Fit(Excerpt(excerpt.settings.on(light), excerpt.outcomes[:, light]), its_detector)
@@ -111,6 +111,19 @@ class ProductFit:
     def overstates_tails(self) -> bool:
         """Whether the light's outcomes have clearly lighter tails than a Gaussian, or there is no light."""
         return self._fit is None or self._fit.overstates_tails
+
+    @property
+    def kurtosis(self) -> Floats:
+        """As `Fit.kurtosis`, with 3 for a qudit."""
+        found = np.full(len(self._light), 3.0)
+        if self._fit is not None:
+            found[self._light] = self._fit.kurtosis
+        return found
+
+    def bulk(self) -> Bulk:
+        """As `Fit.bulk`, for the continuous modes, of which there must be one."""
+        assert self._fit is not None
+        return self._fit.bulk()
 
 
 def _density(d: int, codes: Ints, levels: Ints) -> Complexes:

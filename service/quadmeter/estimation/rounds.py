@@ -57,6 +57,12 @@ class Statistics:
     freedom: Floats
     """Degrees of freedom in the variance, after Welch and Satterthwaite."""
 
+    @property
+    def skew(self) -> Floats:
+        """The skewness of each estimate, which is 0 if it shows no variance."""
+        cubed = self.variance**1.5
+        return np.divide(self.third_cumulant, cubed, out=np.zeros_like(cubed), where=cubed > 0)
+
 
 def round_weights(rounds: Sequence[Round]) -> Floats:
     """The planned weights, less for a round that is unfinished, scaled to sum to 1."""

@@ -8,6 +8,7 @@ from quadmeter.arrays import Floats, Ints
 from quadmeter.errors import Notice
 from quadmeter.estimation.bias import Bias
 from quadmeter.estimation.evidence import Evidence
+from quadmeter.estimation.large_shots import large_shot_notices
 from quadmeter.pipeline.experiment import Experiment
 from quadmeter.planning.plan import Plan, RandomPlan
 
@@ -34,6 +35,7 @@ def report_notices(
             "first a quarter turn away. A new plan adds them, unless `angles` is `xp` or the terms are too many.",
         )
     yield from experiment.goal.notices(evidence.rounds[0].plan, evidence.shots)
+    yield from large_shot_notices(evidence)
 
     def listed(which: Ints, figures: Floats) -> str:
         parts = [f"{names[i]!r} by {figures[i]:.3g} (standard error {errors[i]:.3g})" for i in which[:_NAMED]]
