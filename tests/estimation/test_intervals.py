@@ -48,7 +48,7 @@ def vacuum(rng, phases):
     [
         (vacuum, normal_moment, 1.2, 100),
         (vacuum, normal_moment, 1.2, 1000),
-        (photon, lambda k: normal_moment(k + 2), 1.4, 100),
+        (photon, lambda k: normal_moment(k + 2), 1.3, 100),
     ],
 )
 def test_high_powers_are_covered_by_narrow_intervals(source, moment, widest, shots):

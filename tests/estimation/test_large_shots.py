@@ -66,7 +66,9 @@ def test_the_warning_names_the_mode_and_the_estimates_that_lean_on_large_shots()
     mixture = np.zeros((21, 21))
     mixture[0, 0], mixture[20, 20] = 0.99, 0.01
     vacuum = np.diag(np.arange(21) == 0)
-    result = estimate({"clean": "x0^8", "mixed": "x1^4"}, states.density(np.kron(vacuum, mixture), levels=21), shots=2100)
+    result = estimate(
+        {"clean": "x0^8", "mixed": "x1^4"}, states.density(np.kron(vacuum, mixture), levels=21), shots=2100
+    )
     [message] = [each.message for each in result.warnings if each.code == "heavy_tails"]
     assert "'mixed'" in message
     assert "On mode 1" in message

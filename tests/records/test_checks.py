@@ -27,6 +27,7 @@ def message(result, code):
 def test_clean_data_rarely_warns(take):
     cases = [{}, SQUEEZED, {"source": photon}, {"source": flashes}]
     warned = [run("n0", take(seed, 240 * (1 + seed % 5), **cases[seed % 4])).warnings for seed in range(160)]
+    warned[3::4] = [[w for w in each if w.code != "heavy_tails"] for each in warned[3::4]]  # true of the flashes
     assert sum(map(bool, warned)) <= 5  # 1% passes this once in 200 times
 
 

@@ -135,7 +135,7 @@ class Fit:
 
     def _solved(self, target: Floats) -> Floats:
         """The 2 × 2 covariances that solve the normal equations for this right side, (modes, 3, 1)."""
-        return np.linalg.solve(self._normal, target)[:, [[0, 1], [1, 2]], 0]
+        return np.asarray(np.linalg.solve(self._normal, target)[:, [[0, 1], [1, 2]], 0], np.float64)
 
     def _variances(self, blocks: Floats) -> Floats:
         """The variance of each outcome, (modes, shots), for these 2 × 2 covariances."""

@@ -32,7 +32,7 @@ _MAX_SKEW = 1.2
 """The Cornish-Fisher series fails for a larger skew. At this one, the long arm of a 95% interval is 1.9 times the
 other."""
 _HIGH_DEGREE, _HIGH_SKEW_MARGIN = 4, 1.5
-"""From this degree on the fit does part of the work, so the margin is less. These and the next five are judgements,
+"""From this degree on the fit does part of the work, so the margin is less. These and the next six are judgements,
 tuned on powers up to 8 of Gaussian light, photons and cats; `benchmarks.coverage` checks them."""
 _SKEW_IN_DOUBT = 0.8
 """The share by which the skew's term grows where the sample's variance is wholly in doubt."""
@@ -43,6 +43,8 @@ _MOST_SHORTENING = 0.3
 """The share of the fit's error that the arm opposite the skew may lose. Shots that are missing do not lie that way."""
 _MOST_FIT_MARGIN = 1.9
 """The most that the fit's arm grows for the fit's own error, whose relative variance is k²/2ν at degree k."""
+_MOST_RAISED_IF_FLAT = 4.0
+"""Times the sample's variance, on light that is clearly flat-topped."""
 _FLATTENING = 1.5
 """The power of the factor in `_flattening`. Above 1, it offsets the caution in `Fit.kurtosis`."""
 _MOST_ADDED_SKEW = 0.8
@@ -57,14 +59,11 @@ class ShotVariances:
     """The sample's, or the least that so many shots can vouch for."""
     blended: Floats
     """The geometric mean of the sample's and the fitted state's, in which the fit has the weight `trust`."""
+    guarded: Floats
+    """The variances to report: the larger of those two, or the first on light that is clearly flat-topped."""
     trust: Floats
     degrees: Ints
     """Of each observable, in x and p."""
-
-    @property
-    def guarded(self) -> Floats:
-        """The variances to report."""
-        return np.maximum(self.shown, self.blended)
 
 
 def shot_variances(
@@ -81,15 +80,18 @@ def shot_variances(
     trust = doubt / (doubt + informative)
     trust[trust < _NEGLIGIBLE_TRUST] = 0.0
     shown = np.maximum(sample.variance, least)
-    unaided = ShotVariances(shown, shown, np.zeros_like(trust), degrees)
+    unaided = ShotVariances(shown, shown, shown, np.zeros_like(trust), degrees)
     if not trust.any():
         return unaided
     try:
-        modelled = _fitted_variances(rounds, fit()) * _flattening(plan.terms, degrees, fit().kurtosis)
+        modelled = _fitted_variances(rounds, fit())
     except LimitError:
         return unaided  # only with thousands of terms, whose sum has light tails
+    modelled *= (flattening := _flattening(plan.terms, degrees, fit().kurtosis))
     blended = np.where(sample.variance > 0, sample.variance ** (1 - trust) * modelled**trust, modelled)
-    return ShotVariances(shown, np.where(trust > 0, blended, shown), trust, degrees)
+    blended, flat = np.where(trust > 0, blended, shown), (flattening < 1) & fit().overstates_tails
+    blended = np.where(flat, np.minimum(blended, _MOST_RAISED_IF_FLAT * shown), blended)
+    return ShotVariances(shown, blended, np.where(flat, shown, np.maximum(shown, blended)), trust, degrees)
 
 
 def shot_arms(sample: Statistics, variances: ShotVariances, confidence: float) -> tuple[Floats, Floats]:
@@ -109,7 +111,7 @@ def shot_arms(sample: Statistics, variances: ShotVariances, confidence: float) -
     long = np.maximum(
         shown * (t + (1 + _SKEW_IN_DOUBT * trust) * stretch), blended * (t * margin + (1 - trust) * stretch)
     )
-    short = t * np.maximum(shown, blended * (1 - np.minimum(np.abs(skew), _MOST_SHORTENING)))
+    short = t * np.maximum(shown, np.sqrt(variances.guarded[-1]) * (1 - np.minimum(np.abs(skew), _MOST_SHORTENING)))
     return np.where(skew < 0, long, short), np.where(skew > 0, long, short)
 
 
