@@ -131,11 +131,11 @@ class Fit:
         self._normal = weighted @ self._design.transpose(0, 2, 1) + _RIDGE * np.eye(3)
         target = weighted @ self._residuals[:, :, None] ** 2 + _RIDGE * np.outer(default, [1, 0, 1])[..., None]
         self._blocks = self._solved(target)
-        return mean[:, :, 0]
+        return np.asarray(mean[:, :, 0], np.float64)
 
     def _solved(self, target: Floats) -> Floats:
         """The 2 × 2 covariances that solve the normal equations for this right side, (modes, 3, 1)."""
-        return np.asarray(np.linalg.solve(self._normal, target)[:, [[0, 1], [1, 2]], 0], np.float64)
+        return np.asarray(np.linalg.solve(self._normal, target), np.float64)[:, [[0, 1], [1, 2]], 0]
 
     def _variances(self, blocks: Floats) -> Floats:
         """The variance of each outcome, (modes, shots), for these 2 × 2 covariances."""
