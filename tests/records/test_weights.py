@@ -1,12 +1,14 @@
 """Weights that know the state: as good as maximum likelihood on Gaussian light, and unbiased on any."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 from quadmeter.records.gaussian_model import GaussianModel
 from quadmeter.wire.analysis import RecordArrays
 from tests.applications.planted import epr
-from tests.records.bench import SIX, along, at_angles, gaussian, photon, run
+from tests.records.bench import SIX, along, at_angles, cat, gaussian, photon, run
 from tests.support.faults import FIVE
 from tests.support.likelihood import cramer_rao, records_of, tilted, variances
 
@@ -44,24 +46,15 @@ def test_the_fit_of_a_two_mode_sweep_never_stalls_at_a_negative_variance():
         assert np.linalg.eigvalsh(model.cov) == pytest.approx(np.linalg.eigvalsh(PAIR), rel=0.2, abs=0.03)
 
 
-def cat(rng, phases):
-    """An even cat of α = 2, by rejection from the mixture of its two coherent states."""
-    outcomes, left = np.empty(len(phases)), np.arange(len(phases))
-    while len(left):
-        centre, wave = 4 * np.cos(phases[left]), 4 * np.sin(phases[left])
-        y = rng.normal(size=len(left)) + rng.choice([-1, 1], len(left)) * centre
-        kept = 2 * rng.random(len(left)) < 1 + np.cos(wave * y) / np.cosh(centre * y)
-        outcomes[left[kept]], left = y[kept], left[~kept]
-    return outcomes
-
-
 def squeezed_photon(rng, phases):
     return photon(rng, phases) * np.sqrt(0.1 * np.cos(phases) ** 2 + 10 * np.sin(phases) ** 2)
 
 
 @pytest.mark.parametrize("swept", [False, True])
 @pytest.mark.parametrize(
-    ("source", "truth"), [(squeezed_photon, 30.0), (cat, 1 + 8 * (np.tanh(4) - 1))], ids=["photon", "cat"]
+    ("source", "truth"),
+    [(squeezed_photon, 30.0), (partial(cat, alpha=2), 1 + 8 * (np.tanh(4) - 1))],
+    ids=["photon", "cat"],
 )
 def test_the_weights_of_a_gaussian_fit_are_unbiased_on_other_light(source, truth, swept):
     """So few shots that weights from the shots themselves would be low by several per cent."""
