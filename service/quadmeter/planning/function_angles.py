@@ -87,7 +87,8 @@ class TurnedFunctionDesign:
         if plain.shots < 10 * len(settings):
             return None
         own = np.full(len(plain.counts), _OWN_SHARE / len(plain.counts))
-        counts = whole_shots(np.bincount(rows, np.append(aimed.counts / aimed.shots, own)), plain.shots, 5)
+        shares = np.bincount(rows, np.append(aimed.counts / aimed.shots, own)).astype(np.float64)
+        counts = whole_shots(shares, plain.shots, 5)
         on_prior, on_vacuum = (aimed.variance(each(aimed.terms.strings)) for each in (self._moments, self._vacuum))
         penalty *= float(np.abs(on_prior / on_vacuum).min())
 
