@@ -10,7 +10,7 @@ from quadmeter.arrays import Floats, Ints
 from quadmeter.records.record import Record
 from quadmeter.settings import Settings
 
-_STRETCHES = 512
+_STRETCHES = 300
 """Of a record. At 15 dB the squeezed phases are a fiftieth of a sweep, so each fold gets several stretches of them."""
 _SHORTEST_STRETCH = 4
 _LONG_STRETCH = 4096
@@ -94,8 +94,6 @@ class Folds:
                 places = {fold: np.flatnonzero(own == fold) for fold in range(self._count) if only in (None, fold)}
                 yield [(fold, shots, piece.take(shots)) for fold, shots in places.items() if len(shots)]
 
-    def pieces(self, fold: int = 0, half: int | None = None) -> Iterator[Piece]:
-        """One fold's shots, a chunk at a time: all the chunks, or the even or the odd ones."""
-        for index, chunk in enumerate(self.chunks(fold)):
-            if half in (None, index % 2):
-                yield from (piece for *_, piece in chunk)
+    def pieces(self, fold: int = 0) -> Iterator[Piece]:
+        """One fold's shots, a chunk at a time."""
+        return (piece for chunk in self.chunks(fold) for *_, piece in chunk)

@@ -1,8 +1,7 @@
 """Passes over long records on two threads, which give the same result as one would."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import numpy as np
@@ -21,20 +20,6 @@ def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item], sho
         return list(map(function, items))
     with ThreadPoolExecutor(_THREADS) as pool:
         return list(pool.map(function, items))
-
-
-def streamed(function: Callable[[_Item], _Result], items: Iterable[_Item], shots: int) -> Iterator[_Result]:
-    """As `in_threads`, holding only a few results at a time."""
-    if shots < _WORTH_THREADS:
-        yield from map(function, items)
-        return
-    with ThreadPoolExecutor(_THREADS) as pool:
-        pending: deque[Future[_Result]] = deque()
-        for item in items:
-            pending.append(pool.submit(function, item))
-            if len(pending) > 4 * _THREADS:
-                yield pending.popleft().result()
-        yield from (future.result() for future in pending)
 
 
 def read_only(values: Floats) -> Floats:

@@ -36,14 +36,13 @@ from quadmeter.records.moment_blocks import (
     products_of,
     undetermined,
 )
-from quadmeter.records.passes import in_threads, streamed
 from quadmeter.records.record import Record
 from quadmeter.records.regression import MAX_GRAM, MOST_FITTED_MODES, Regressions, StateToWeighFor, enough_to_fit
 from quadmeter.records.swept_plan import swept_excerpt, swept_plan, swept_usage
 from quadmeter.records.weights import WeighedRound
 from quadmeter.settings import Settings
 
-_CHUNK_VALUES = 2**17
+_CHUNK_VALUES = 2**18
 _UNDETERMINED = 1e-13  # of the largest eigenvalue of G
 _MOST_JOINT_MODES = 3
 _RESOLVING_SHOTS = 30
@@ -105,7 +104,7 @@ class SweptWeights:
             Residuals(count, shots, block_length, self._fitted_moments),
         )
         for index, (readout, solved) in enumerate(zip(detector.readouts, fits, strict=True)):
-            for residuals in streamed(partial(self._residuals, readout, solved), self._folds.chunks(), shots):
+            for residuals in map(partial(self._residuals, readout, solved), self._folds.chunks()):
                 products[index, 0] += residuals @ residuals.T
                 moments[index, 0, :, 2] += np.einsum("os,os,os->o", residuals, residuals, residuals)
                 cubes[index, 0] += [residuals[i] * residuals[j] @ residuals[k] for i, j, k in triples]
@@ -140,9 +139,7 @@ class SweptWeights:
         """Each fold's fit. If floating point cannot carry a fitted state's weights, the vacuum's are used."""
         fits = []
         for fold, regressions in enumerate(self._regressions):
-            halves = (self._folds.pieces(fold, half) for half in (0, 1))
-            even, odd = in_threads(partial(self._sums, regressions, detector), halves, self._shots)
-            grams, sums = ([a + b for a, b in zip(*pair, strict=True)] for pair in zip(even, odd, strict=True))
+            grams, sums = self._sums(regressions, detector, self._folds.pieces(fold))
             inverses = regressions.inverses(grams)
             if inverses is None and len(self._regressions) > 1:
                 self._use_vacuum()
