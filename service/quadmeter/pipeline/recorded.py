@@ -35,7 +35,7 @@ from quadmeter.records.correlation import autocorrelations, block_length, correl
 from quadmeter.records.digitiser import Rounding
 from quadmeter.records.drift import Drift, drifts
 from quadmeter.records.fixed import fixed_weights
-from quadmeter.records.hum import lines_in
+from quadmeter.records.hum import Line, lines_in
 from quadmeter.records.moment_blocks import UndeterminedError
 from quadmeter.records.planned import PlannedWeights
 from quadmeter.records.record import Record
@@ -90,6 +90,7 @@ class RecordedShots:
         self._stated, added = detector.on(light), np.zeros(len(goal.modes))
         self._stretches = stretches_of(self._light_records, self._shots) if len(light) else []
         self._rounding = Rounding.of(self._stretches, self._shots, len(light))
+        self._lines: list[Line] = []  # found beside the tally, for a report
         added[light] = self._rounding.common_variance
         if added.any():
             self._experiment = replace(self._experiment, detector=self._experiment.detector.with_noise(added))
@@ -107,7 +108,9 @@ class RecordedShots:
         if not len(self._goal.modes):
             return report(self._experiment, [])  # constants need no shots
         with ThreadPoolExecutor(1) as aside:
-            checking, rounds = aside.submit(self._checked), self.rounds
+            checking = aside.submit(self._checked)
+            searching, rounds = aside.submit(lines_in, self._stretches), self.rounds
+        self._lines = searching.result()
         found = [*self._dropped, *self._angle_notices(), *checking.result()]
         told = {notice.code for notice in found}
         found += [*(notice for notice in self._recording.notices if notice.code not in told), *notices]
@@ -222,7 +225,7 @@ class RecordedShots:
         estimates = Estimates(self._goal.names, evidence.budget.std_errors, slopes)
         calibrations = Rereadable(partial(self._calibrations, round_weights(self.rounds)))
         yield from digitiser_notices(self._rounding, self._stated, calibrations, estimates, self._goal.modes[light])
-        yield from hum_notices(lines_in(self._stretches), self._stretches, calibrations, estimates)
+        yield from hum_notices(self._lines, self._stretches, calibrations, estimates)
 
     @cached_property
     def gain_per_noise(self) -> Floats:
