@@ -20,7 +20,7 @@ _SAMPLE_OUTCOMES = 2**14
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class PhasedShots:
     """Some shots, with cos θ and sin θ of each as (modes, shots)."""
 
     record: Record
@@ -30,9 +30,9 @@ class Piece:
     def __len__(self) -> int:
         return len(self.record)
 
-    def take(self, shots: Ints | slice) -> "Piece":
+    def take(self, shots: Ints | slice) -> "PhasedShots":
         record = Record(Settings(self.record.phases[shots]), None, self.record.outcomes[shots])
-        return Piece(record, self.cos[:, shots], self.sin[:, shots])
+        return PhasedShots(record, self.cos[:, shots], self.sin[:, shots])
 
 
 class Folds:
@@ -43,7 +43,7 @@ class Folds:
     """
 
     def __init__(self, records: Sequence[Record], count: int, chunk: int) -> None:
-        self._whole, self._count, self._chunk = [Piece(r, *r.directions) for r in records], count, chunk
+        self._whole, self._count, self._chunk = [PhasedShots(r, *r.directions) for r in records], count, chunk
         self.shots, rng = sum(map(len, records)), np.random.default_rng(0)
         self._lengths = [min(max(len(record) // _STRETCHES, _SHORTEST_STRETCH), chunk) for record in records]
         pairs = (
@@ -60,17 +60,20 @@ class Folds:
         return shots / shots.sum()
 
     @cached_property
-    def samples(self) -> list[Piece]:
+    def samples(self) -> list[PhasedShots]:
         """A bounded number of each fold's shots, drawn at random."""
         rng, total, modes = np.random.default_rng(0), self.shots, len(self._whole[0].cos)
-        wanted, parts = self._count * _SAMPLE_OUTCOMES // min(modes, 4), [list[Piece]() for _ in range(self._count)]
+        wanted, parts = (
+            self._count * _SAMPLE_OUTCOMES // min(modes, 4),
+            [list[PhasedShots]() for _ in range(self._count)],
+        )
         for whole, length, folds in zip(self._whole, self._lengths, self._folds, strict=True):
             size = -(-wanted * len(whole) // total)
             shots = np.arange(len(whole)) if total <= wanted else np.sort(rng.choice(len(whole), size, replace=False))
             for fold, own in enumerate(parts):
                 own.append(whole.take(shots[folds[shots // length] == fold]))
         return [
-            Piece(
+            PhasedShots(
                 Record(
                     Settings.join(p.record.settings for p in own), None, np.vstack([p.record.outcomes for p in own])
                 ),
@@ -80,7 +83,7 @@ class Folds:
             for own in parts
         ]
 
-    def chunks(self, only: int | None = None) -> Iterator[list[tuple[int, Ints | slice, Piece]]]:
+    def chunks(self, only: int | None = None) -> Iterator[list[tuple[int, Ints | slice, PhasedShots]]]:
         """The shots in the order of time. A chunk lists its part of each fold, or of that `only`, with its places."""
         for whole, length, folds in zip(self._whole, self._lengths, self._folds, strict=True):
             size = length if self._count > 1 and length >= _LONG_STRETCH else self._chunk
@@ -94,6 +97,6 @@ class Folds:
                 places = {fold: np.flatnonzero(own == fold) for fold in range(self._count) if only in (None, fold)}
                 yield [(fold, shots, piece.take(shots)) for fold, shots in places.items() if len(shots)]
 
-    def pieces(self, fold: int = 0) -> Iterator[Piece]:
+    def pieces(self, fold: int = 0) -> Iterator[PhasedShots]:
         """One fold's shots, a chunk at a time."""
         return (piece for chunk in self.chunks(fold) for *_, piece in chunk)

@@ -26,7 +26,7 @@ from quadmeter.operators.strings import Terms
 from quadmeter.planning.goal import Goal
 from quadmeter.planning.plan import Plan, Runs
 from quadmeter.records.correlation import Residuals
-from quadmeter.records.folds import Folds, Piece
+from quadmeter.records.folds import Folds, PhasedShots
 from quadmeter.records.gaussian_model import gram_inverse
 from quadmeter.records.least_squares import add_error_parts, add_normal_equations
 from quadmeter.records.moment_blocks import (
@@ -149,7 +149,7 @@ class SweptWeights:
         return fits
 
     def _sums(
-        self, regressions: Regressions, detector: Detector, pieces: Iterator[Piece]
+        self, regressions: Regressions, detector: Detector, pieces: Iterator[PhasedShots]
     ) -> tuple[list[Floats], list[Floats]]:
         """Σ X Xᵀ and Σ X × response, for each regression."""
         sums = [np.zeros(targets.shape[1]) for _, targets in regressions.targets]
@@ -169,7 +169,7 @@ class SweptWeights:
 
     def _read_again(self, settings: Settings, outcomes: Floats, detector: Detector) -> Floats:
         record = Record(settings, None, outcomes)
-        grams, sums = self._sums(self._regressions[0], detector, iter([Piece(record, *record.directions)]))
+        grams, sums = self._sums(self._regressions[0], detector, iter([PhasedShots(record, *record.directions)]))
         return self._total(0, [gram_inverse(gram) @ total for gram, total in zip(grams, sums, strict=True)])[None]
 
     def _read(self, piece: Record, detector: Detector) -> Floats:
@@ -185,7 +185,7 @@ class SweptWeights:
         return products
 
     def _residuals(
-        self, detector: Detector, fits: Sequence[_Fit], chunk: Sequence[tuple[int, Ints | slice, Piece]]
+        self, detector: Detector, fits: Sequence[_Fit], chunk: Sequence[tuple[int, Ints | slice, PhasedShots]]
     ) -> Floats:
         """Each shot's part of the error, (observables, shots), about the fit to all the other shots of its fold."""
         whole = np.empty((len(self._goal.observables), sum(len(piece) for *_, piece in chunk)))
@@ -216,7 +216,7 @@ class SweptWeights:
         return sum(int(cut[1].any(axis=0).sum()) for cut in cuts if cut is not None)
 
 
-def _vacuum_grams(blocks: Sequence[MomentBlock], pieces: Iterable[Piece]) -> list[Floats]:
+def _vacuum_grams(blocks: Sequence[MomentBlock], pieces: Iterable[PhasedShots]) -> list[Floats]:
     """Σ a aᵀ for each block, over these shots."""
     grams = [np.zeros((block.size, block.size)) for block in blocks]
     for piece in pieces:
@@ -235,7 +235,7 @@ def _unreached(blocks: Sequence[MomentBlock], grams: Sequence[Floats]) -> list[t
     return failed
 
 
-def _fitted(sample: Piece, detector: Detector, joint: bool) -> StateToWeighFor:
+def _fitted(sample: PhasedShots, detector: Detector, joint: bool) -> StateToWeighFor:
     y, resolution = sample.record.columns * detector.correction[0][:, None], (_RESOLVING_SHOTS / len(sample)) ** 2
     return StateToWeighFor.fitted(
         sample.cos, sample.sin, y, y[:, None] * y, np.ones(len(sample)), joint=joint, resolution=resolution
