@@ -19,7 +19,7 @@ from quadmeter.records.trigonometry import cos_sin
 from quadmeter.service import stateless
 from quadmeter.wire.analysis import RecordArrays
 from quadmeter_client import models, states
-from tests.records.bench import PHOTONS, SIX, XP, along, at_angles, flashes, normals, photon, read_as, run, sweep
+from tests.records.bench import PHOTONS, SIX, XP, along, at_angles, normals, photon, read_as, run, sweep
 
 # The state of the bench has ⟨xp + px⟩ = 2 (0.4 − 0.8 × 0.5), and ⟨x⁴⟩ = 0.8⁴ + 6 × 0.8² × 0.6 + 3 × 0.6².
 TRUTHS = {"n0": PHOTONS, "x0": 0.8, "x0 p0 + p0 x0": 0.0, "x0^4": 3.7936}
@@ -115,8 +115,6 @@ def alarms(seeds: int) -> None:
         "13 dB squeezed, 6 × 500": lambda rng: {"records": at_angles(rng, SIX, 500, **squeezed)},
         "13 dB squeezed, swept": lambda rng: {"records": along(rng, sweep(3000), **squeezed)},
         "one photon, 6 × 500": lambda rng: {"records": at_angles(rng, SIX, 500, photon)},
-        "rare flashes, 6 × 60": lambda rng: {"records": at_angles(rng, SIX, 60, flashes)},
-        "rare flashes, swept": lambda rng: {"records": along(rng, sweep(3000), flashes)},
         "quantised": lambda rng: {"records": read_as(at_angles(rng, SIX, 1000), lambda y: np.round(y * 4) / 4)},
         "calibrated": lambda rng: in_volts(rng, at_angles(rng, SIX, 1000, cov=np.eye(2)), 500),
         "12 modes of vacuum": many_modes,

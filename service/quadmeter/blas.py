@@ -9,12 +9,12 @@ import importlib
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 _lock = threading.Lock()
-_limit = ExitStack()
+_earlier: list[int] = []
 _holders = 0
 
 
@@ -24,7 +24,8 @@ def one_blas_thread() -> Iterator[None]:
     global _holders
     with _lock:
         if not _holders:
-            _limit.enter_context(_libraries().limit(limits=1))
+            _earlier[:] = [library.num_threads for library in _libraries()]
+            _set_threads([1] * len(_earlier))
         _holders += 1
     try:
         yield
@@ -32,7 +33,15 @@ def one_blas_thread() -> Iterator[None]:
         with _lock:
             _holders -= 1
             if not _holders:
-                _limit.close()
+                _set_threads(_earlier)
+
+
+def _set_threads(counts: list[int]) -> None:
+    for library, count in zip(_libraries(), counts, strict=True):
+        library.set_num_threads(count)
+        # From threadpoolctl 3.8 on, OpenBLAS would ignore other threads, and one of them may have to undo this.
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
 
 
 @cache
@@ -45,4 +54,4 @@ def _libraries() -> Any:
 
     if not was_set:
         os.environ.pop(variable, None)
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers
